@@ -1,0 +1,56 @@
+"""Orders, their states and their fills."""
+
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+
+from msgspec import Struct
+
+
+class OrderStatus(StrEnum):
+    WAITING = "waiting"  # stored but held back: a purchase waits for the sales and for a price
+    SENT = "sent"  # handed to the broker, which may or may not have it
+    OPEN = "open"  # accepted, and perhaps partly filled
+    FILLED = "filled"
+    CANCELLED = "cancelled"  # like EXPIRED, it may be partly filled
+    EXPIRED = "expired"
+    REJECTED = "rejected"
+
+
+FINAL = frozenset({OrderStatus.FILLED, OrderStatus.CANCELLED, OrderStatus.EXPIRED, OrderStatus.REJECTED})
+
+LEGAL_MOVES: dict[OrderStatus, frozenset[OrderStatus]] = {
+    OrderStatus.WAITING: frozenset({OrderStatus.SENT, OrderStatus.CANCELLED, OrderStatus.EXPIRED}),
+    OrderStatus.SENT: FINAL | {OrderStatus.OPEN},
+    OrderStatus.OPEN: FINAL,
+    **{status: frozenset() for status in FINAL},
+}
+
+
+class Order(Struct, frozen=True, gc=False):
+    """A market order for `quantity` shares, negative to sell. What is unfilled at `deadline` is cancelled."""
+
+    id: str
+    symbol: str
+    quantity: int
+    created_at: datetime
+    deadline: datetime
+
+
+class Fill(Struct, frozen=True, gc=False):
+    """One execution. `id` is unique within its order, and the same every time it is reported."""
+
+    id: str
+    time: datetime
+    quantity: int
+    price: Decimal
+    fee: Decimal
+
+
+class OrderReport(Struct, frozen=True, gc=False):
+    """All that a broker knows of one order. A final status comes with every one of its fills."""
+
+    order_id: str
+    status: OrderStatus
+    fills: tuple[Fill, ...] = ()
+    reason: str | None = None

@@ -1,0 +1,121 @@
+"""How each report looks in a terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from daemon.cli.tables import print_line, print_rows, print_side_by_side
+
+Data = dict[str, Any]
+
+_MONEY, _CHANGE, _PERCENT = ",.2f", "+,.2f", ".2%"
+
+_STATUS = (
+    ("Equity", "equity", _MONEY),
+    ("Cash", "cash", _MONEY),
+    ("P&L, last day", "day_pnl", _CHANGE),
+    ("P&L, total", "total_pnl", _CHANGE),
+    ("  realized", "realized_pnl", _CHANGE),
+    ("  unrealized", "unrealized_pnl", _CHANGE),
+    ("  less fees", "fees", _MONEY),
+    ("Next day's VaR 95%", "var_95", _PERCENT),
+    ("Next day's CVaR 95%", "cvar_95", _PERCENT),
+    ("Positions", "positions", "d"),
+    ("Working orders", "working_orders", "d"),
+    ("Last decision", "last_decision", "s"),
+    ("Next decision", "next_decision", "s"),
+    ("Fallbacks", "fallbacks", "d"),
+)
+_REPORT = (
+    ("Final equity", "equity", ",.0f"),
+    ("Final wealth", "final_wealth", ".3f"),
+    ("Annual return", "annual_return", _PERCENT),
+    ("Annual volatility", "annual_volatility", _PERCENT),
+    ("Sharpe ratio", "sharpe_ratio", ".2f"),
+    ("Max drawdown", "max_drawdown", _PERCENT),
+    ("Daily CVaR 95%", "realized_cvar_95", _PERCENT),
+    ("VaR 95% breached", "var_95_breach_rate", ".1%"),
+    ("VaR 99% breached", "var_99_breach_rate", ".1%"),
+    ("Turnover a day", "turnover", ".3f"),
+    ("Fees", "fees", ",.0f"),
+    ("Fallbacks", "fallbacks", "d"),
+    ("Trading days", "days", "d"),
+)
+_POSITIONS = (
+    ("Symbol", "symbol", ""),
+    ("Shares", "quantity", ",d"),
+    ("Price", "price", _MONEY),
+    ("Value", "value", _MONEY),
+    ("Unrealized", "unrealized_pnl", _CHANGE),
+    ("Weight", "weight", ".1%"),
+    ("Target", "target", ".1%"),
+)
+_ORDERS = (
+    ("Decided", "date", ""),
+    ("Portfolio", "portfolio", ""),
+    ("Symbol", "symbol", ""),
+    ("Shares", "quantity", "+,d"),
+    ("Filled", "filled", ",d"),
+    ("Price", "price", _MONEY),
+    ("Status", "status", ""),
+)
+
+
+def show_status(data: Data) -> None:
+    position = (
+        f"books closed to {data['date']} of {data['last_day']}" if data["date"] else "no day closed yet"
+    )
+    health = "Healthy" if data["healthy"] else "Unhealthy"
+    print_line(f"{health}: {data['state']}, {position}", "bold green" if data["healthy"] else "bold red")
+    for problem in data["problems"]:
+        print_line(f"  {problem}", "red")
+    if data["portfolios"]:
+        print_line(f"Feed: {data['feed']}")
+        print_side_by_side(_STATUS, list(data["portfolios"].items()))
+        _print_notes(data["portfolios"], "warnings")
+
+
+def show_report(data: Data) -> None:
+    if data["last_day"] is None:
+        print_line("No trading day has been closed yet.")
+        return
+    print_line(f"{data['first_day']} to {data['last_day']}", "bold")
+    print_line(f"Feed: {data['feed']}")
+    benchmark = [(data["benchmark"]["symbol"], data["benchmark"])] if data["benchmark"] else []
+    print_side_by_side(_REPORT, [*data["portfolios"].items(), *benchmark])
+    _print_notes(data["portfolios"], "caveats")
+
+
+def show_positions(data: Data) -> None:
+    for number, (name, book) in enumerate(data["portfolios"].items()):
+        if number:
+            print_line()
+        if book["date"] is None:
+            print_line(f"{name}: no day closed yet", "bold")
+            continue
+        targets = f", targets of {book['target_date']}" if book["target_date"] else ""
+        print_line(f"{name} on {book['date']}: equity {book['equity']:,.2f}{targets}", "bold")
+        rows = [
+            row | {"symbol": f"{row['symbol']} (stale)"} if row["stale"] else row for row in book["positions"]
+        ]
+        cash = {"symbol": "cash", "value": book["cash"], "weight": book["cash"] / max(book["equity"], 0.01)}
+        print_rows(_POSITIONS, [*rows, cash])
+
+
+def show_orders(data: Data) -> None:
+    if not data["orders"]:
+        print_line("No orders yet.")
+        return
+    rows = [row | {"date": row["created_at"][:10], "filled": abs(row["filled"])} for row in data["orders"]]
+    print_rows([*_ORDERS, ("Note", "reason", "")] if any(row["reason"] for row in rows) else _ORDERS, rows)
+
+
+def _print_notes(portfolios: Mapping[str, Data], key: str) -> None:
+    """Each note once, with the portfolios that it is about."""
+    owners: dict[str, list[str]] = {}
+    for name, portfolio in portfolios.items():
+        for note in portfolio[key]:
+            owners.setdefault(note, []).append(name)
+    if owners:
+        print_line()
+    for note, names in owners.items():
+        print_line(f"{', '.join(names)}: {note}", "yellow")

@@ -1,0 +1,1 @@
+"""The config file. Reading it is cheap; only `components` imports the numerics."""

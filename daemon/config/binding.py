@@ -1,0 +1,135 @@
+"""Turns a TOML table into a frozen dataclass, or into one clear message.
+
+The dataclass is the schema: its fields are the keys, their annotations the types, and its `__post_init__`
+raises ValueError for a value out of range. So a model, objective, feed or broker declares its own keys.
+"""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from types import UnionType
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+
+import msgspec
+
+from daemon.errors import InputError, suggest
+
+Settings = TypeVar("Settings")
+Table = dict[str, Any]
+
+_EXPECTED: dict[object, str] = {
+    bool: "true or false, without quotes",
+    int: "a whole number, without quotes",
+    float: "a number, without quotes",
+    Decimal: "a number",
+    str: "text in quotes",
+    Path: "a path in quotes",
+    date: "a date such as 2020-01-31",
+    dict: "a table, under a [header] of its own",
+}
+
+
+class Binder:
+    """Binds the tables of one config file, against whose folder relative paths are resolved."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def error(self, where: str, problem: str) -> InputError:
+        return InputError(f"{self.path}: {where}: {problem.rstrip('.')}{'' if problem[-1] == '?' else '.'}")
+
+    def check_keys(self, table: Table, valid: Iterable[str], where: str) -> None:
+        names = list(valid)
+        for key in table:
+            if key not in names:
+                raise self.error(where, f'unknown key "{key}". {suggest(key, names)}')
+
+    def bind(
+        self, kind: type[Settings], table: Table, where: str, siblings: Iterable[str] = (), **given: object
+    ) -> Settings:
+        """`siblings` are keys of the same table that another dataclass takes; `given` are not keys."""
+        declared = [field for field in fields(kind) if field.name not in given]  # type: ignore[arg-type]
+        self.check_keys(table, [*(field.name for field in declared), *siblings], where)
+        hints, values = get_type_hints(kind), dict(given)
+        for field in declared:
+            if field.name in table:
+                choices = field.metadata.get("choices")
+                values[field.name] = self._convert(field.name, table[field.name], hints[field.name], where)
+                if choices is not None:
+                    values[field.name] = self.choose(field.name, table[field.name], choices, where)
+            elif field.default is MISSING and field.default_factory is MISSING:
+                raise self.error(where, f"{field.name} is missing. Add a line: {field.name} = ...")
+        try:
+            return kind(**values)
+        except ValueError as error:
+            raise self.error(where, str(error)) from error
+
+    def bind_kind(
+        self,
+        registry: Mapping[str, type[Settings]],
+        default: str,
+        table: Table,
+        where: str,
+        siblings: Iterable[str] = (),
+    ) -> tuple[str, Settings]:
+        """Bind to the dataclass that the table's `kind` names."""
+        name = self.choose("kind", table.get("kind", default), registry, where)
+        valid = ["kind", *siblings, *keys_of(registry[name])]
+        for key in table:
+            if key not in valid and (owners := [k for k, kind in registry.items() if key in keys_of(kind)]):
+                raise self.error(where, f'{key} is a key of kind "{owners[0]}", not of "{name}". Remove it')
+        return name, self.bind(registry[name], table, where, ["kind", *siblings])
+
+    def choose(self, key: str, value: object, choices: Iterable[str], where: str) -> str:
+        text = str(value).strip().lower()
+        if text not in choices:
+            options = ", ".join(f'"{choice}"' for choice in choices)
+            raise self.error(where, f"{key} = {_show(value)} is not supported. Choose from: {options}")
+        return text
+
+    def resolve(self, path: str | Path) -> Path:
+        written = str(path).replace("\\", "/")
+        return self.path.parent / os.path.expanduser(written)  # noqa: PTH111 (Path's raises on ~unknown)
+
+    def _convert(self, key: str, value: Any, hint: Any, where: str) -> Any:
+        origin = get_origin(hint)
+        if origin is UnionType:  # "X | None", and TOML has no None
+            return self._convert(key, value, get_args(hint)[0], where)
+        if origin is Literal:
+            return self.choose(key, value, get_args(hint), where)
+        if origin is tuple:
+            items = value if isinstance(value, list) else [value]
+            return tuple(self._convert(key, item, get_args(hint)[0], where) for item in items)
+        if hint is int and isinstance(value, float) and value.is_integer():
+            return int(value)
+        try:
+            converted = msgspec.convert(value, str if hint is Path else hint)
+        except msgspec.ValidationError:
+            converted = None
+        if converted is None or (isinstance(converted, float | Decimal) and not _is_finite(converted)):
+            expected = _EXPECTED.get(origin or hint, str(hint))
+            raise self.error(where, f"{key} must be {expected}, not {_show(value)}")
+        if isinstance(converted, str):
+            if not converted.strip() or not converted.isprintable():
+                problem = (
+                    "is empty or holds a control character. Put text with backslashes in 'single quotes'"
+                )
+                raise self.error(where, f"{key} = {_show(value)} {problem}")
+            return self.resolve(converted.strip()) if hint is Path else converted.strip()
+        return converted
+
+
+def keys_of(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind)]
+
+
+def _is_finite(number: float | Decimal) -> bool:
+    return number.is_finite() if isinstance(number, Decimal) else math.isfinite(number)
+
+
+def _show(value: object) -> str:
+    return str(value) if isinstance(value, float) else msgspec.json.encode(value).decode()[:80]

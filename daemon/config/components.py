@@ -1,0 +1,100 @@
+"""Binds the tables that choose a feed, model, objective or broker to the settings of their kind."""
+
+import json
+from dataclasses import asdict, dataclass
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from brokers import BROKERS
+from brokers.broker import BrokerSettings
+from daemon.config.binding import Table, keys_of
+from daemon.config.file import Config, PortfolioSettings, portfolio_label
+from daemon.feeds import FEEDS
+from daemon.feeds.feed import FeedSettings
+from riskmodels import MODELS
+from riskmodels.model import ModelSettings
+from strategies import Strategy
+from strategies.objectives import OBJECTIVES
+
+_B3_LOT = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period:
+    """The keys of `[feed]` that every kind has."""
+
+    start: date | None = None
+    end: date | None = None
+
+    def __post_init__(self) -> None:
+        if self.start and self.end and self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start}). Correct one of them")
+
+
+@dataclass(frozen=True)
+class PortfolioSpec:
+    """One portfolio with every default filled in. `description` is the same as plain JSON values."""
+
+    settings: PortfolioSettings
+    symbols: tuple[str, ...]
+    model: ModelSettings | None
+    strategy: Strategy
+    broker: BrokerSettings
+    description: Table
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def days_needed(self) -> int:
+        """Of each symbol's returns, before it can be bought."""
+        return self.model.window if self.model and self.strategy.objective.needs_forecast else 0
+
+    @property
+    def model_identity(self) -> str:
+        """Equal for portfolios that can share one fit."""
+        return json.dumps([self.description["model"], self.symbols], sort_keys=True)
+
+
+def bind_feed(config: Config) -> tuple[FeedSettings, Period]:
+    default = "files" if "daily" in config.feed else "sample"
+    kind = config.binder.bind_kind(FEEDS, default, config.feed, "[feed]", keys_of(Period))[1]
+    return kind, config.binder.bind(Period, config.feed, "[feed]", siblings=config.feed)
+
+
+def bind_portfolio(
+    config: Config, settings: PortfolioSettings, symbols: tuple[str, ...], calendar: str
+) -> PortfolioSpec:
+    binder, name = config.binder, settings.name
+    description: Table = {**asdict(settings), "symbols": symbols, "model": None, "seed": config.daemon.seed}
+
+    where, table = portfolio_label(name, "objective"), settings.objective
+    shared = [key for key in keys_of(Strategy) if key != "objective"]
+    kind, objective = binder.bind_kind(OBJECTIVES, "min-cvar", table, where, shared)
+    strategy = binder.bind(Strategy, table, where, siblings=table, objective=objective)
+    try:
+        strategy.check(len(symbols))
+    except ValueError as error:
+        raise binder.error(where, str(error)) from error
+    description["objective"] = _describe(kind, objective) | {key: getattr(strategy, key) for key in shared}
+
+    model = None
+    if settings.model is not None or objective.needs_forecast:
+        where = portfolio_label(name, "model")
+        kind, model = binder.bind_kind(MODELS, "garch-copula", settings.model or {}, where)
+        description["model"] = _describe(kind, model)
+
+    table = ({"lot_size": _B3_LOT} if calendar == "BVMF" else {}) | settings.broker
+    kind, broker = binder.bind_kind(BROKERS, "simulated", table, portfolio_label(name, "broker"))
+    description["broker"] = _describe(kind, broker)
+
+    plain = json.loads(
+        json.dumps(description, default=lambda v: float(v) if isinstance(v, Decimal) else str(v))
+    )
+    return PortfolioSpec(settings, symbols, model, strategy, broker, plain)
+
+
+def _describe(kind: str, settings: Any) -> Table:
+    return {"kind": kind, **asdict(settings)}

@@ -1,0 +1,111 @@
+"""Reads the config file as far as every command needs it."""
+
+import tomllib
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Literal
+
+from daemon.config.binding import Binder, Table
+from daemon.errors import InputError
+from daemon.text import read_text
+
+Rebalance = Literal["daily", "weekly", "monthly", "never"]
+
+_MAX_CASH = 10**14  # in cents, with room to grow, this still fits SQLite's integers
+
+
+@dataclass(frozen=True, kw_only=True)
+class DaemonSettings:
+    database: Path
+    seed: int = 1
+    time_limit: float = 300.0
+
+    def __post_init__(self) -> None:
+        if self.time_limit <= 0:
+            raise ValueError(f"time_limit must be a positive number of seconds, not {self.time_limit}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarketSettings:
+    calendar: str = "XNYS"
+    benchmark: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PortfolioSettings:
+    name: str
+    cash: Decimal = Decimal(1_000_000)
+    symbols: tuple[str, ...] | None = None
+    rebalance: Rebalance = "daily"
+    decide_at: Literal["close"] = "close"
+    cash_buffer: float = 0.002
+    min_trade: float = 0.001
+    model: Table | None = None
+    objective: Table = field(default_factory=dict)
+    broker: Table = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.cash <= _MAX_CASH or self.cash != round(self.cash, 2):
+            raise ValueError(
+                f"cash must be above 0, at most {_MAX_CASH:.0e} and in whole cents, not {self.cash}"
+            )
+        for name, share in (("cash_buffer", self.cash_buffer), ("min_trade", self.min_trade)):
+            if not 0.0 <= share < 1.0:
+                raise ValueError(f"{name} is a share of equity from 0 to below 1 (0.01 is 1 %), not {share}")
+        if self.symbols == ():
+            raise ValueError("symbols is empty. List some, or remove the key to use all in the feed")
+        if repeated := [symbol for symbol in self.symbols or () if (self.symbols or ()).count(symbol) > 1]:
+            raise ValueError(f'symbols lists "{repeated[0]}" twice. Remove one')
+
+
+@dataclass(frozen=True)
+class Config:
+    """The tables of the feed, models, objectives and brokers are still raw: see `components`."""
+
+    binder: Binder
+    daemon: DaemonSettings
+    market: MarketSettings
+    feed: Table
+    portfolios: tuple[PortfolioSettings, ...]
+
+
+def load_config(path: Path) -> Config:
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Write one with `tailkeeper init`, or name another with -c.")
+    text = read_text(path)
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = "Put paths with backslashes in 'single quotes'." if "\\" in text else "Correct that line."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from error
+
+    binder = Binder(path)
+    binder.check_keys(document, ("daemon", "market", "feed", "portfolio"), "top level")
+    if "feed" not in document:
+        raise binder.error("[feed]", 'this table is missing. Add it; kind = "sample" needs no data of yours')
+    for name in ("daemon", "market", "feed"):
+        if not isinstance(document.setdefault(name, {}), dict):
+            raise binder.error(name, f"this must be one table. Write its header as [{name}]")
+    tables = document.get("portfolio")
+    if not tables or not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise binder.error("[[portfolio]]", "at least one is needed, with double brackets and a name")
+
+    portfolios = tuple(
+        binder.bind(PortfolioSettings, table, portfolio_label(table.get("name", number)))
+        for number, table in enumerate(tables, start=1)
+    )
+    names = [portfolio.name for portfolio in portfolios]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise binder.error(portfolio_label(repeated[0]), "two portfolios have this name. Rename one")
+    return Config(
+        binder,
+        binder.bind(DaemonSettings, {"database": "state/paper.db", **document["daemon"]}, "[daemon]"),
+        binder.bind(MarketSettings, document["market"], "[market]"),
+        document["feed"],
+        portfolios,
+    )
+
+
+def portfolio_label(name: object, table: str | None = None) -> str:
+    return f"portfolio {name!r}" + (f", [portfolio.{table}]" if table else "")

@@ -1,0 +1,118 @@
+"""Reads daily CSV files: wide (a column a symbol), long (a symbol column), or one file for each symbol."""
+
+import csv
+import math
+from collections.abc import Callable, Sequence
+from datetime import date
+from pathlib import Path
+
+from daemon.errors import InputError
+from daemon.feeds.cells import CellError, number_reader, parse_dates
+from daemon.feeds.columns import Layout, Series, find_layout
+from daemon.feeds.feed import DailyBars
+from daemon.text import read_text
+
+_LOWEST, _HIGHEST = 1e-9, 1e12
+_MAX_SYMBOL_LENGTH = 64
+
+
+class DailyPrices:
+    """The prices of several files, merged. Where a file has an adjusted close, that is the price."""
+
+    def __init__(self) -> None:
+        self.days: dict[date, DailyBars] = {}
+        self._sources: dict[str, Path] = {}
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return tuple(sorted(self._sources))
+
+    def read(self, path: Path) -> None:
+        lines = read_text(path).split("\n")
+        try:
+            layout = find_layout(path, lines)
+            line_numbers, columns = _split(path, lines, layout)
+        except csv.Error as error:
+            raise InputError(f"{path} is not a CSV file: {error}. Check it for a stray quote.") from error
+        try:
+            dates = parse_dates(columns[layout.date])
+            priced = [
+                c for s in layout.series for c in (s.close, s.open, s.unadjusted_close) if c is not None
+            ]
+            read = number_reader([columns[index] for index in priced], layout.delimiter)
+            prices = {index: _parse_prices(columns[index], read) for index in priced}
+            days = [self.days.get(day) or DailyBars(day) for day in dates]
+            merged = {bars.day: bars for bars in days}
+            days = [merged[day] for day in dates]
+            count = sum(self._add(path, series, days, columns, prices) for series in layout.series)
+        except CellError as error:
+            raise InputError(f"{path}, line {line_numbers[error.row]}: {error}.") from error
+        if not count:
+            raise InputError(f"{path} holds no prices. Fill it, or take it out of [feed] daily.")
+        self.days |= {day: bars for day, bars in merged.items() if bars.closes}
+
+    def _add(
+        self,
+        path: Path,
+        series: Series,
+        days: list[DailyBars],
+        columns: list[Sequence[str]],
+        prices: dict[int, list[float]],
+    ) -> int:
+        symbols = columns[series.symbol] if isinstance(series.symbol, int) else [series.symbol] * len(days)
+        count = 0
+        for row, (bars, symbol, close) in enumerate(zip(days, symbols, prices[series.close], strict=True)):
+            if close != close:
+                continue
+            if symbol not in self._sources:
+                if not 0 < len(symbol) <= _MAX_SYMBOL_LENGTH or not symbol.isprintable():
+                    raise CellError(row, f"{symbol[:80]!r} cannot be a symbol. Correct the name")
+                self._sources[symbol] = path
+            if bars.closes.setdefault(symbol, close) != close:
+                earlier = f"{bars.closes[symbol]} earlier in {self._sources[symbol].name}"
+                raise CellError(
+                    row, f"{symbol} closes at {close} on {bars.day}, but at {earlier}. Keep one row a day"
+                )
+            count += 1
+            if series.open is not None:
+                opening = prices[series.open][row]
+                if series.unadjusted_close is not None:
+                    opening *= close / prices[series.unadjusted_close][row]
+                if not math.isnan(opening):
+                    bars.opens[symbol] = opening
+        return count
+
+
+def _split(path: Path, lines: list[str], layout: Layout) -> tuple[list[int], list[Sequence[str]]]:
+    """The line number of each row that is not blank, and the cells by column."""
+    header, *body = lines[layout.header_line - 1 :]
+    reader = csv.reader(body, delimiter=layout.delimiter, skipinitialspace=True)
+    needed = 1 + max(layout.date, *(series.close for series in layout.series))
+    numbers, rows = [], []
+    for raw in reader:
+        row = [cell.strip() for cell in raw]
+        if not any(row) or body[reader.line_num - 1] == header or row[0].startswith("#"):
+            continue
+        numbers.append(layout.header_line + reader.line_num)
+        if len(row) < needed or any(row[layout.width :]):
+            problem = f"has {len(row)} cells where the header has {layout.width}"
+            raise InputError(f"{path}, line {numbers[-1]} {problem}. Correct or remove that line.")
+        rows.append((row + [""] * layout.width)[: layout.width])
+    return numbers, list(zip(*rows, strict=True)) or [()] * layout.width
+
+
+def _parse_prices(cells: Sequence[str], read: Callable[[str], float]) -> list[float]:
+    prices = []
+    for row, cell in enumerate(cells):
+        try:
+            price = read(cell)
+        except ValueError:
+            raise CellError(
+                row, f"{cell[:40]!r} is not a number. Correct it, or leave the cell empty"
+            ) from None
+        if price < _LOWEST or price > _HIGHEST:
+            raise CellError(
+                row, f"{cell[:40]!r} is not a possible price. Correct it, or leave the cell empty"
+            )
+        prices.append(price)
+    return prices

@@ -1,0 +1,1 @@
+"""What the read-only commands show, as plain values. They start fast by not importing the numerics."""

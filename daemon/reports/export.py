@@ -1,0 +1,55 @@
+"""`tailkeeper export`: tables as CSV."""
+
+import csv
+from typing import TextIO
+
+from daemon.store.reader import Reader, from_cents
+
+# name -> (columns, order). A column whose name ends in _cents is written as exact money, without the suffix.
+EXPORTS = {
+    "fills": ("portfolio, time, symbol, quantity, price, fee_cents, order_id", "time, rowid"),
+    "equity": (
+        "portfolio, date, cash_cents, equity_cents, realized_cents AS realized_pnl_cents, "
+        "unrealized_cents AS unrealized_pnl_cents, fees_cents",
+        "portfolio, date",
+    ),
+    "weights": ("portfolio, date, symbol, weight, held", "portfolio, date, symbol"),
+    "forecasts": ("portfolio, date, level, var, cvar, realized_return", "portfolio, date, level"),
+    "positions": (
+        "portfolio, date, symbol, quantity, price, value_cents, cost_cents, "
+        "value_cents - cost_cents AS unrealized_pnl_cents, stale",
+        "portfolio, date, symbol",
+    ),
+    "orders": ("portfolio, created_at, symbol, quantity, filled, status, reason, deadline, id", "rowid"),
+    "journal": ("portfolio, time, kind, symbol, quantity, cash_cents, cost_cents, reference", "time, id"),
+    "decisions": (
+        "portfolio, date, time, outcome, equity_cents, objective_value, note, excluded",
+        "portfolio, date, time",
+    ),
+    "fallbacks": ("portfolio, date, subject, used, reason", "portfolio, date, subject"),
+    "prices": ("date, symbol, open, close", "date, symbol"),
+}
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def export(reader: Reader, table: str, only: str | None, output: TextIO) -> None:
+    columns, order = EXPORTS[table]
+    reader.portfolios(only)
+    chosen = [only] if only is not None and columns.startswith("portfolio") else []
+    rows = reader.rows(
+        f"SELECT {columns} FROM {table} {'WHERE portfolio = ?' * len(chosen)} ORDER BY {order}", *chosen
+    )
+    names = [column[0] for column in rows.description]
+    is_money = [name.endswith("_cents") for name in names]
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerow(name.removesuffix("_cents") for name in names)
+    for row in rows:
+        writer.writerow(
+            from_cents(cell) if money else _as_text(cell) for cell, money in zip(row, is_money, strict=True)
+        )
+
+
+def _as_text(cell: object) -> object:
+    """An apostrophe stops a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

@@ -1,0 +1,45 @@
+"""What the engine does on each trading day, and on which days a portfolio rebalances."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Literal
+
+from daemon.calendar import Session, TradingCalendar
+from daemon.config.file import Rebalance
+
+# Trading days for which a purchase is expected to be kept. Its cost is spread over them.
+HOLDING_DAYS: dict[Rebalance, float] = {"daily": 1, "weekly": 5, "monthly": 21, "never": float("inf")}
+
+
+@dataclass(frozen=True)
+class Job:
+    name: Literal["decide", "close"]
+    session: Session
+    due: datetime
+
+
+def jobs(calendar: TradingCalendar, first: date, last: date) -> Iterator[Job]:
+    """The jobs of each session in order. The books close after the decision, whose fills they include."""
+    session = calendar.session(first)
+    while session.day <= last:
+        yield Job("decide", session, session.close)
+        yield Job("close", session, session.close)
+        session = calendar.after(session.day)
+
+
+def next_rebalance(calendar: TradingCalendar, rebalance: Rebalance, after: date) -> date | None:
+    """The first rebalancing day after `after`: for weeks and months, their last trading day."""
+    if rebalance == "never":
+        return None
+    day = calendar.after(after).day
+    while rebalance != "daily":
+        following = calendar.after(day).day
+        if _period(following, rebalance) != _period(day, rebalance):
+            break
+        day = following
+    return day
+
+
+def _period(day: date, rebalance: Rebalance) -> int:
+    return day.isocalendar().week if rebalance == "weekly" else day.month

@@ -1,0 +1,80 @@
+"""Keeps one risk model current, off the event loop, for all the portfolios that share it."""
+
+import asyncio
+import logging
+from dataclasses import dataclass
+from datetime import date
+
+from daemon.history import History
+from daemon.store.records import Records
+from daemon.universe import Universe, select_universe
+from riskmodels import Fallback, Forecast, ReturnWindow
+from riskmodels.model import ModelSettings, State
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    universe: Universe
+    forecast: Forecast | None
+
+
+class SharedModel:
+    def __init__(
+        self, key: str, settings: ModelSettings, description: object, symbols: tuple[str, ...], seed: int
+    ) -> None:
+        self.key = key
+        self.portfolios: list[str] = []
+        self.model = settings.build(seed)
+        self._window = settings.window
+        self._description = description
+        self._symbols = symbols
+        self._latest: tuple[date | None, Outlook] | None = None
+        self._fitting: asyncio.Future[tuple[tuple[Fallback, ...], Forecast, State]] | None = None
+
+    async def outlook(self, history: History, records: Records, time_limit: float) -> Outlook:
+        """The forecast from the last day of `history`, worked out only once."""
+        if self._latest is None or self._latest[0] != history.day:
+            universe = select_universe(history, self._symbols, self._window)
+            forecast = None
+            if universe.symbols and history.day is not None:
+                window = history.window(universe.symbols, self._window)
+                forecast = await self._refresh(window, history.day, records, time_limit)
+            self._log_changes(history.day, universe)
+            self._latest = (history.day, Outlook(universe, forecast))
+        return self._latest[1]
+
+    async def _refresh(
+        self, window: ReturnWindow, day: date, records: Records, limit: float
+    ) -> Forecast | None:
+        # A thread cannot be stopped, so one that overran is left to finish before the model is touched again.
+        if self._fitting is not None and self._fitting.done():
+            self._fitting.result()  # a bug in it must still surface
+            self._fitting = None
+        forecast = None
+        fallbacks: tuple[Fallback, ...] = (
+            Fallback("model", "no forecast", f"the fit took over {limit:g} s"),
+        )
+        if self._fitting is None:
+            self._fitting = asyncio.get_running_loop().run_in_executor(None, self._fit, window)
+            if (await asyncio.wait([self._fitting], timeout=limit))[0]:
+                fallbacks, forecast, state = self._fitting.result()
+                records.model_state(self.key, self._description, day, state)
+        for fallback in fallbacks:
+            log.warning("%s %s: %s; used %s", day, fallback.subject, fallback.reason, fallback.used)
+            for portfolio in self.portfolios:
+                records.fallback(portfolio, day, fallback)
+        return forecast
+
+    def _fit(self, window: ReturnWindow) -> tuple[tuple[Fallback, ...], Forecast, State]:
+        return self.model.update(window), self.model.forecast(), self.model.state()
+
+    def _log_changes(self, day: date | None, universe: Universe) -> None:
+        if self._latest is None:
+            return
+        before, owners = self._latest[1].universe.excluded, ", ".join(self.portfolios)
+        for symbol in sorted(before.keys() - universe.excluded.keys()):
+            log.info("%s %s: %s joins the model", day, owners, symbol)
+        for symbol in sorted(universe.excluded.keys() - before.keys()):
+            log.warning("%s %s: %s leaves the model: %s", day, owners, symbol, universe.excluded[symbol])

@@ -1,0 +1,154 @@
+-- Dates are ISO trading days and times are ISO instants in UTC. Money is in whole cents.
+
+CREATE TABLE facts (
+    name TEXT PRIMARY KEY,
+    value TEXT
+) WITHOUT ROWID;
+
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY,
+    version TEXT NOT NULL,
+    started_at TEXT NOT NULL,
+    heartbeat_at TEXT NOT NULL,
+    state TEXT NOT NULL,
+    error TEXT
+);
+
+CREATE TABLE jobs (
+    job TEXT NOT NULL,
+    date TEXT NOT NULL,
+    PRIMARY KEY (job, date)
+) WITHOUT ROWID;
+
+CREATE TABLE portfolios (
+    name TEXT PRIMARY KEY,
+    position INTEGER,  -- in the config; NULL once taken out of it
+    opening_cents INTEGER NOT NULL,
+    model_key TEXT,
+    next_decision TEXT
+) WITHOUT ROWID;
+
+CREATE TABLE settings (
+    portfolio TEXT NOT NULL,
+    since TEXT NOT NULL,
+    settings TEXT NOT NULL,
+    PRIMARY KEY (portfolio, since)
+);
+
+CREATE TABLE prices (
+    date TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    open REAL,
+    close REAL NOT NULL,
+    PRIMARY KEY (date, symbol)
+) WITHOUT ROWID;
+
+CREATE TABLE model_states (
+    key TEXT PRIMARY KEY,
+    settings TEXT NOT NULL,
+    date TEXT NOT NULL,
+    state TEXT NOT NULL
+);
+
+CREATE TABLE decisions (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    time TEXT NOT NULL,
+    outcome TEXT NOT NULL,
+    equity_cents INTEGER NOT NULL,
+    objective_value REAL,
+    note TEXT,
+    excluded TEXT,  -- JSON: symbol -> why it could not be bought
+    PRIMARY KEY (portfolio, date, time)
+) WITHOUT ROWID;
+
+CREATE TABLE weights (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    weight REAL NOT NULL,
+    held REAL NOT NULL,
+    PRIMARY KEY (portfolio, date, symbol)
+) WITHOUT ROWID;
+
+CREATE TABLE fallbacks (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    used TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    PRIMARY KEY (portfolio, date, subject)
+) WITHOUT ROWID;
+
+CREATE TABLE forecasts (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    level REAL NOT NULL,
+    var REAL NOT NULL,
+    cvar REAL NOT NULL,
+    realized_return REAL,
+    PRIMARY KEY (portfolio, date, level)
+) WITHOUT ROWID;
+
+CREATE TABLE orders (
+    id TEXT PRIMARY KEY,
+    portfolio TEXT NOT NULL,
+    created_at TEXT NOT NULL,
+    deadline TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    quantity INTEGER NOT NULL,
+    filled INTEGER NOT NULL,
+    status TEXT NOT NULL,
+    reason TEXT
+);
+CREATE INDEX working_orders ON orders (portfolio) WHERE status IN ('waiting', 'sent', 'open');
+
+CREATE TABLE fills (
+    order_id TEXT NOT NULL,
+    id TEXT NOT NULL,
+    portfolio TEXT NOT NULL,
+    time TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    quantity INTEGER NOT NULL,
+    price REAL NOT NULL,
+    fee_cents INTEGER NOT NULL,
+    PRIMARY KEY (order_id, id)
+);
+
+-- Cash, positions, cost basis and P&L are all sums over this table.
+CREATE TABLE journal (
+    id INTEGER PRIMARY KEY,
+    portfolio TEXT NOT NULL,
+    time TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    symbol TEXT,
+    quantity INTEGER NOT NULL,
+    cash_cents INTEGER NOT NULL,
+    cost_cents INTEGER NOT NULL,
+    reference TEXT
+);
+
+CREATE TABLE positions (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    quantity INTEGER NOT NULL CHECK (quantity > 0),
+    price REAL NOT NULL,
+    value_cents INTEGER NOT NULL,
+    cost_cents INTEGER NOT NULL,
+    stale INTEGER NOT NULL,
+    PRIMARY KEY (portfolio, date, symbol)
+) WITHOUT ROWID;
+
+-- realized, fees and traded are totals since the portfolio opened.
+CREATE TABLE equity (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    cash_cents INTEGER NOT NULL,
+    equity_cents INTEGER NOT NULL,
+    realized_cents INTEGER NOT NULL,
+    unrealized_cents INTEGER NOT NULL,
+    fees_cents INTEGER NOT NULL,
+    traded_cents INTEGER NOT NULL,
+    PRIMARY KEY (portfolio, date)
+) WITHOUT ROWID;

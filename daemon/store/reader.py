@@ -1,0 +1,103 @@
+"""Read-only access, which never blocks the daemon."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from daemon.errors import InputError, suggest
+from daemon.store import schema
+
+# Spelt as in the index working_orders, which SQLite uses only for the identical condition.
+WORKING = "status IN ('waiting', 'sent', 'open')"
+
+
+class NoDatabase(InputError):
+    pass
+
+
+@dataclass(frozen=True)
+class StoredPortfolio:
+    name: str
+    is_active: bool
+    opening_cents: int
+    model_key: str | None
+    settings: dict[str, Any]
+
+
+class Reader:
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self._connection = connection
+        self.path = path
+
+    def rows(self, sql: str, *parameters: object) -> sqlite3.Cursor:
+        cursor = self._connection.cursor()
+        cursor.row_factory = sqlite3.Row
+        return cursor.execute(sql, parameters)
+
+    def row(self, sql: str, *parameters: object) -> Any:
+        return self.rows(sql, *parameters).fetchone()
+
+    def value(self, sql: str, *parameters: object) -> Any:
+        row = self.row(sql, *parameters)
+        return None if row is None else row[0]
+
+    def refresh(self) -> None:
+        """Move on to a snapshot of now."""
+        self._connection.executescript("BEGIN")  # which first ends the current transaction
+
+    def facts(self) -> dict[str, Any]:
+        return dict(self.rows("SELECT name, value FROM facts").fetchall())
+
+    def last_closed(self) -> str | None:
+        """The last trading day whose books were closed."""
+        day: str | None = self.value("SELECT max(date) FROM jobs WHERE job = 'close'")
+        return day
+
+    def portfolios(self, only: str | None = None) -> list[StoredPortfolio]:
+        """With their latest settings, in the order of the config; those taken out of it come last."""
+        found = [
+            StoredPortfolio(name, position is not None, opening, key, json.loads(settings))
+            for name, position, opening, key, settings in self.rows(
+                """SELECT name, position, opening_cents, model_key,
+                       (SELECT settings FROM settings WHERE portfolio = name ORDER BY since DESC LIMIT 1)
+                   FROM portfolios ORDER BY position IS NULL, position, name"""
+            )
+        ]
+        names = [portfolio.name for portfolio in found]
+        if only is not None and only not in names:
+            raise InputError(f'{self.path} has no portfolio "{only}". {suggest(only, names)}')
+        return [portfolio for portfolio in found if only in (None, portfolio.name)]
+
+
+@contextmanager
+def open_reader(path: Path) -> Iterator[Reader]:
+    """A consistent snapshot. An older format is migrated in a temporary copy, and the file stays as it is."""
+    missing = NoDatabase(f"there is nothing in {path} yet. Start the daemon with `tailkeeper run`.")
+    with ExitStack() as stack:
+        with schema.explained(path):
+            if not path.exists():
+                raise missing
+            # A WAL reader needs side files. Where it cannot make them and none exist, nobody is writing.
+            frozen = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
+            uri = f"{path.resolve().as_uri()}?mode=ro{'&immutable=1' if frozen else ''}"
+            connection = stack.enter_context(closing(sqlite3.connect(uri, uri=True, isolation_level=None)))
+            connection.execute("BEGIN")
+            version = schema.format_version(connection, path)
+            if version == 0:
+                raise missing
+            if version < len(schema.MIGRATIONS):
+                copy = stack.enter_context(closing(sqlite3.connect("", isolation_level=None)))
+                connection.backup(copy)
+                schema.migrate(connection := copy, version)
+        with schema.explained(path):
+            yield Reader(connection, path)
+
+
+def from_cents(cents: int) -> Decimal:
+    return Decimal(cents).scaleb(-2)

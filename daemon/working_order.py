@@ -1,0 +1,43 @@
+"""An order as the engine follows it, and the ids that make sending it twice impossible."""
+
+import hashlib
+from datetime import datetime
+from functools import lru_cache
+
+from msgspec import Struct
+
+from brokers.orders import LEGAL_MOVES, Fill, Order, OrderStatus
+
+
+class WorkingOrder(Struct, gc=False):
+    portfolio: str
+    order: Order
+    status: OrderStatus = OrderStatus.WAITING
+    fills: tuple[Fill, ...] = ()
+    filled: int = 0
+    reason: str | None = None
+
+    def move(self, status: OrderStatus, reason: str | None = None) -> None:
+        if status not in LEGAL_MOVES[self.status]:
+            raise ValueError(f"order {self.order.id} cannot go from {self.status} to {status}")
+        self.status, self.reason = status, reason or self.reason
+
+
+def order_id(account: str, portfolio: str, decided_at: datetime, symbol: str) -> str:
+    """At most 48 letters, digits and hyphens, which every known broker takes."""
+    return _decision_id(account, portfolio, decided_at) + _symbol_id(symbol)
+
+
+@lru_cache(maxsize=1)
+def _decision_id(account: str, portfolio: str, decided_at: datetime) -> str:
+    owner = _digest(f"{account}\n{portfolio}")
+    return f"{decided_at:%Y%m%dT%H%M%S}-{owner}-"
+
+
+@lru_cache(maxsize=4096)
+def _symbol_id(symbol: str) -> str:
+    return symbol if symbol.isascii() and symbol.isalnum() and len(symbol) < 10 else _digest(symbol)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:10]

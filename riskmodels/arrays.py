@@ -1,0 +1,33 @@
+"""Array types and the one way this package compiles a kernel."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+# Reordering sums lets loops vectorise. The rest of fast math is left off, because it would remove the
+# tests for NaN on which the fallbacks depend.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, with a disk cache wherever one can be written."""
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
+        compiled = numba.njit(**_OPTIONS)(function)
+    return cast(_Function, compiled)
+
+
+def read_only(values: Floats) -> Floats:
+    """A view of `values` that refuses writes, safe to share between portfolios."""
+    view = values.view()
+    view.flags.writeable = False
+    return view

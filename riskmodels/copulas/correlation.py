@@ -1,0 +1,25 @@
+"""Correlation matrices that are always positive definite."""
+
+import numpy as np
+
+from riskmodels.arrays import Floats
+from riskmodels.model import FitError
+
+_RIDGE = 1e-6
+
+
+def correlation_of(values: Floats, shrinkage: float = 0.0) -> Floats:
+    """The correlation about zero of the rows of `values`, shrunk towards the identity.
+
+    A trace of shrinkage is always applied, so that identical assets, or more assets than days, still
+    give a matrix that can be factored. A row of zeros is uncorrelated with the rest.
+    """
+    if values.shape[1] < 2:
+        raise FitError("fewer than two days have a price for every symbol")
+    scatter = values @ values.T
+    if not np.isfinite(scatter).all():
+        raise FitError("the residuals are not finite")
+    lengths = np.maximum(np.sqrt(np.diag(scatter)), 1e-100)
+    correlation: Floats = scatter / np.outer(lengths, lengths) * (1.0 - max(shrinkage, _RIDGE))
+    np.fill_diagonal(correlation, 1.0)
+    return correlation

@@ -1,0 +1,94 @@
+"""The Student copula."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from riskmodels import student
+from riskmodels.arrays import Floats
+from riskmodels.copulas.copula import Copula
+from riskmodels.copulas.correlation import correlation_of
+from riskmodels.copulas.gaussian import GaussianCopula
+from riskmodels.draws import Draws
+from riskmodels.model import State
+
+_MIN_NU, _MAX_NU = 2.5, 200.0
+_TOLERANCE = 1e-3  # in 1 / nu, well inside its standard error
+_MAX_ROUNDS = 10
+_MIXING_GRID = np.linspace(-6.0, 6.0, 193)
+
+
+@dataclass(frozen=True, eq=False)
+class StudentCopula:
+    correlation: Floats
+    nu: float
+
+    @classmethod
+    def fit(cls, scores: Floats, shrinkage: float = 0.0, start: Copula | None = None) -> Self:
+        """Alternate between the correlation for a given nu and the most likely nu for that correlation.
+
+        The correlation is the fixed point of the multivariate t's EM step, rescaled to a unit diagonal:
+        an approximation to its maximum likelihood that needs no search over the matrix.
+        """
+        if isinstance(start, StudentCopula):
+            correlation, nu = start.correlation, start.nu
+        else:
+            correlation, nu = correlation_of(scores, shrinkage), 10.0
+        for _ in range(_MAX_ROUNDS):
+            values = student.from_scores(scores, nu)
+            for _ in range(3):
+                distances = np.square(_whitener(correlation) @ values).sum(axis=0)
+                correlation = correlation_of(values / np.sqrt(nu + distances), shrinkage)
+            last, nu = nu, _most_likely_nu(scores, correlation)
+            if abs(1.0 / nu - 1.0 / last) < 2.0 * _TOLERANCE:
+                break
+        return cls(correlation, nu)
+
+    def sample(self, symbols: tuple[str, ...], draws: Draws) -> Floats:
+        # The chi-square comes by inversion of fixed draws, so scenarios move smoothly as nu does.
+        chi_square = 2.0 * special.gammaincinv(self.nu / 2.0, special.ndtr(_MIXING_GRID))
+        log_mixing = np.interp(draws.shared("mixing"), _MIXING_GRID, 0.5 * np.log(self.nu / chi_square))
+        values = GaussianCopula(self.correlation).sample(symbols, draws)
+        values *= np.exp(log_mixing)
+        return student.to_scores(values, self.nu)
+
+    def state(self) -> State:
+        return {"correlation": self.correlation.tolist(), "nu": self.nu}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(np.array(state["correlation"]), state["nu"])
+
+
+def _whitener(correlation: Floats) -> Floats:
+    inverse: Floats = linalg.lapack.dtrtri(np.linalg.cholesky(correlation), lower=1)[0]
+    return inverse
+
+
+def log_likelihood(scores: Floats, whitener: Floats, nu: float) -> float:
+    """The copula's log-likelihood; `whitener` is the inverse Cholesky factor of its correlation."""
+    assets, days = scores.shape
+    values = student.from_scores(scores, nu)
+    joint = np.log1p(np.square(whitener @ values).sum(axis=0) / nu).sum()
+    separate = np.log1p(np.square(values) / nu).sum()
+    normaliser = (
+        math.lgamma((nu + assets) / 2)
+        + (assets - 1) * math.lgamma(nu / 2)
+        - assets * math.lgamma((nu + 1) / 2)
+        + np.log(np.diag(whitener)).sum()
+    )
+    return float(days * normaliser - (nu + assets) / 2 * joint + (nu + 1) / 2 * separate)
+
+
+def _most_likely_nu(scores: Floats, correlation: Floats) -> float:
+    whitener = _whitener(correlation)
+    found = optimize.minimize_scalar(
+        lambda tail: -log_likelihood(scores, whitener, 1.0 / tail),
+        bounds=(1.0 / _MAX_NU, 1.0 / _MIN_NU),
+        method="bounded",
+        options={"xatol": _TOLERANCE},
+    )
+    return 1.0 / float(found.x)

@@ -1,0 +1,35 @@
+"""Random numbers that repeat after a restart and do not depend on which other symbols are present."""
+
+import hashlib
+
+import numpy as np
+
+from riskmodels.arrays import Floats
+
+
+class Draws:
+    """Named streams of `count` standard normal numbers, fixed by `key`."""
+
+    def __init__(self, key: str, count: int) -> None:
+        self.key = key
+        self._count = count
+        self._symbols: tuple[str, ...] = ()
+        self._by_symbol = np.empty((0, count))
+        self._shared: dict[str, Floats] = {}
+
+    def by_symbol(self, symbols: tuple[str, ...]) -> Floats:
+        """Shape (symbols, count)."""
+        if symbols != self._symbols:
+            self._by_symbol = np.array([self._generate(f"symbol {symbol}") for symbol in symbols])
+            self._symbols = symbols
+        return self._by_symbol
+
+    def shared(self, name: str) -> Floats:
+        """Shape (count,), for a factor common to all symbols."""
+        if name not in self._shared:
+            self._shared[name] = self._generate(f"shared {name}")
+        return self._shared[name]
+
+    def _generate(self, stream: str) -> Floats:
+        digest = hashlib.sha256(f"{self.key}\n{stream}".encode()).digest()
+        return np.random.Generator(np.random.PCG64(int.from_bytes(digest))).standard_normal(self._count)

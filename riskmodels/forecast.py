@@ -1,0 +1,78 @@
+"""What a risk model hands to an objective."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskmodels.arrays import Floats, read_only
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioSet:
+    """Equally likely simple returns, shape (scenarios, assets), and the probability of the whole set."""
+
+    returns: Floats
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "returns", read_only(self.returns))
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The joint distribution of simple returns over the next `horizon` trading days.
+
+    `mean` has shape (assets,) and `covariance` (assets, assets), both in the order of `symbols`.
+    """
+
+    symbols: tuple[str, ...]
+    horizon: int
+    mean: Floats
+    covariance: Floats
+    scenario_sets: tuple[ScenarioSet, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mean", read_only(self.mean))
+        object.__setattr__(self, "covariance", read_only(self.covariance))
+
+    @classmethod
+    def from_scenarios(cls, symbols: tuple[str, ...], returns: Floats, horizon: int = 1) -> "Forecast":
+        """The forecast whose moments are those of `returns`, shape (scenarios, assets)."""
+        mean = returns.mean(axis=0)
+        count = len(returns)
+        covariance = (returns.T @ returns - count * np.outer(mean, mean)) / max(count - 1, 1)
+        return cls(symbols, horizon, mean, covariance, (ScenarioSet(returns),))
+
+    @cached_property
+    def pooled(self) -> tuple[Floats, Floats]:
+        """The scenarios of all sets as one array, and the probability of each."""
+        sets = self.scenario_sets
+        returns = sets[0].returns if len(sets) == 1 else np.vstack([each.returns for each in sets])
+        shares = [np.full(len(each.returns), each.weight / len(each.returns)) for each in sets]
+        return read_only(returns), read_only(np.concatenate(shares))
+
+    def tail_risk(self, weights: Floats, level: float) -> tuple[float, float]:
+        """VaR and CVaR of a portfolio at `level`, such as 0.95, with losses positive."""
+        returns, probabilities = self.pooled
+        losses = -(returns @ weights)
+        worst, tail = worst_scenarios(losses, probabilities, 1.0 - level)
+        value_at_risk = float(losses[worst[tail]])
+        excess = float(probabilities @ np.maximum(losses - value_at_risk, 0.0))
+        return value_at_risk, value_at_risk + excess / (1.0 - level)
+
+
+def worst_scenarios(
+    losses: Floats, probabilities: Floats, mass: float, extra: int = 0
+) -> tuple[np.typing.NDArray[np.intp], int]:
+    """Indices of the largest losses, largest first, and how many of them fit whole into `mass`.
+
+    The list goes on for at least `extra` + 1 scenarios past those, where there are that many.
+    """
+    needed = math.ceil(mass / max(probabilities.min(), mass / len(losses))) + extra + 1
+    gains = -losses
+    worst = np.argpartition(gains, needed)[:needed] if needed < len(losses) else np.arange(len(losses))
+    worst = worst[np.argsort(gains[worst])]
+    inside = int(np.searchsorted(np.cumsum(probabilities[worst]), mass * (1.0 + 1e-10)))
+    return worst, min(inside, len(worst) - 1)

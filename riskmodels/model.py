@@ -1,0 +1,65 @@
+"""The seam between the engine and any risk model."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskmodels.arrays import Floats
+from riskmodels.forecast import Forecast
+
+State = dict[str, Any]
+"""Plain JSON values only, so that a stored model outlives the release that wrote it."""
+
+
+class FitError(Exception):
+    """The data defeated an estimator. Only this error leads to a fallback; any other is a bug."""
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """What was `used` for `subject` (a symbol, or "copula") in place of the usual fit, and why."""
+
+    subject: str
+    used: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnWindow:
+    """Daily log returns, shape (days, assets), oldest first. NaN marks a day without a price."""
+
+    symbols: tuple[str, ...]
+    dates: NDArray[np.datetime64]
+    returns: Floats
+
+
+class RiskModel(Protocol):
+    def update(self, window: ReturnWindow) -> tuple[Fallback, ...]:
+        """Take in the days of `window` not yet seen. Its symbols may differ from the last call's."""
+
+    def forecast(self) -> Forecast:
+        """The next day's returns of the symbols of the last update."""
+
+    def state(self) -> State:
+        """Everything that `restore` needs to continue with identical results."""
+
+    def restore(self, state: State) -> None:
+        """Continue from `state`. An `update` must come before the next forecast."""
+
+
+class ModelSettings(Protocol):
+    """A frozen dataclass whose fields are the keys of `[portfolio.model]`."""
+
+    @property
+    def window(self) -> int:
+        """Days of returns that the model needs of each symbol."""
+
+    def build(self, seed: int) -> RiskModel: ...
+
+
+def require_at_least(minimum: int, **settings: int) -> None:
+    for name, value in settings.items():
+        if value < minimum:
+            raise ValueError(f"{name} must be at least {minimum}, not {value}")

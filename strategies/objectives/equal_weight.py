@@ -1,0 +1,19 @@
+"""The same weight in every symbol."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from strategies.bounds import project
+from strategies.objective import Problem, Solution
+
+
+@dataclass(frozen=True, kw_only=True)
+class EqualWeight:
+    """As equal as the bounds allow. It has nothing to weigh costs against, so it ignores them."""
+
+    needs_forecast: ClassVar[bool] = False
+
+    def solve(self, problem: Problem) -> Solution:
+        return Solution(project(np.zeros(len(problem.symbols)), problem.lower, problem.upper))

@@ -1,0 +1,93 @@
+"""An objective under the limits that every objective shares."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskmodels import Forecast
+from strategies.objective import Objective, Problem, SolveError
+
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Target:
+    """Weights by symbol that sum to one, the objective's value, and any note from it."""
+
+    weights: dict[str, float]
+    value: float | None
+    note: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strategy:
+    """Long only and fully invested. Besides `objective`, the fields are keys of `[portfolio.objective]`."""
+
+    objective: Objective
+    max_weight: float = 1.0
+    min_weight: float = 0.0
+    cost_aversion: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0.0 < self.max_weight <= 1.0:
+            raise ValueError(
+                f"max_weight must be above 0 and at most 1 (0.25 is 25 %), not {self.max_weight}"
+            )
+        if not 0.0 <= self.min_weight <= self.max_weight:
+            raise ValueError(f"min_weight must be from 0 to max_weight, not {self.min_weight}")
+        if self.cost_aversion < 0.0:
+            raise ValueError(f"cost_aversion must be 0 or more, not {self.cost_aversion}")
+
+    @property
+    def fewest_symbols(self) -> int:
+        return math.ceil((1.0 - _SLACK) / self.max_weight)
+
+    def check(self, symbols: int) -> None:
+        """Raise ValueError unless the weights of this many symbols can sum to one."""
+        if symbols < self.fewest_symbols:
+            raise ValueError(
+                f"max_weight = {self.max_weight:g} over {symbols} symbols cannot sum to one. Raise it to "
+                f"{math.ceil(1e4 / symbols) / 1e4:g} or more, or use at least {self.fewest_symbols} symbols"
+            )
+        if symbols * self.min_weight > 1.0 + _SLACK:
+            raise ValueError(
+                f"min_weight = {self.min_weight:g} over {symbols} symbols sums to more than one. Lower it "
+                f"to {math.floor(1e4 / symbols) / 1e4:g} or less"
+            )
+
+    def decide(
+        self,
+        symbols: tuple[str, ...],
+        forecast: Forecast | None,
+        held: Mapping[str, float],
+        frozen: Collection[str] = (),
+        cost: float = 0.0,
+        time_limit: float = 300.0,
+    ) -> Target:
+        """Target weights over `symbols`, given the weights `held` and the `cost` of one unit of turnover.
+
+        `frozen` symbols cannot be traded and keep their weight. Anything else held outside `symbols` is sold.
+        """
+        weights = {symbol: weight if symbol in frozen else 0.0 for symbol, weight in held.items()}
+        budget = 1.0 - sum(weight for symbol, weight in weights.items() if symbol not in symbols and weight)
+        free = np.array([symbol not in frozen for symbol in symbols], dtype=bool)
+        current = np.array([held.get(symbol, 0.0) for symbol in symbols])
+        lower, upper = np.where(free, self.min_weight, current), np.where(free, self.max_weight, current)
+        if budget <= _SLACK or not free.any():
+            raise SolveError("no symbol can be traded")
+        if upper.sum() < budget - _SLACK or lower.sum() > budget + _SLACK:
+            raise SolveError(f"the weight limits cannot be met with {free.sum()} tradable symbols")
+
+        charge = self.cost_aversion * cost
+        problem = Problem(
+            symbols, forecast, current / budget, lower / budget, upper / budget, charge, time_limit
+        )
+        solution = self.objective.solve(problem)
+        chosen = np.clip(budget * solution.weights, lower, upper)
+        if not abs(chosen.sum() - budget) < 1e-6:
+            raise SolveError(f"the solver's weights sum to {chosen.sum() / budget:.6f}")
+        chosen[chosen < _SLACK] = 0.0
+        weights.update(zip(symbols, chosen.tolist(), strict=True))
+        return Target(weights, solution.value, solution.note)
