@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from decimal import Decimal
 from typing import Protocol
 
 from brokers.costs import Costs
@@ -12,7 +11,7 @@ from brokers.orders import Order, OrderReport
 
 @dataclass(frozen=True)
 class Account:
-    cash: Decimal
+    cash_cents: int
     positions: Mapping[str, int]
 
 
@@ -21,7 +20,7 @@ class Quotes:
     """Prices at which the market traded at `time`."""
 
     time: datetime
-    prices: Mapping[str, Decimal]
+    prices: Mapping[str, float]
 
 
 class Broker(Protocol):

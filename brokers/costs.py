@@ -1,13 +1,10 @@
 """One definition of what trading costs, for the simulator, the sizing and the optimiser."""
 
 from dataclasses import dataclass
-from decimal import Context, Decimal
 from functools import cached_property
 
-from brokers.money import ZERO, to_cent
+from brokers.money import cents, exact
 
-# Twelve digits survive the round trip through a float, which is how prices are stored.
-_PRICE_DIGITS = Context(prec=12)
 _MAX_BPS = 1000
 
 
@@ -16,8 +13,8 @@ class Costs:
     """The lot size, and the fee and slippage on each side in basis points of the value traded."""
 
     lot_size: int = 1
-    fee_bps: Decimal = ZERO
-    slippage_bps: Decimal = ZERO
+    fee_bps: float = 0.0
+    slippage_bps: float = 0.0
 
     def __post_init__(self) -> None:
         if self.lot_size < 1:
@@ -26,20 +23,19 @@ class Costs:
             if not 0 <= value <= _MAX_BPS:
                 raise ValueError(f"{name} must be from 0 to {_MAX_BPS} (1 is 0.01 %), not {value}")
 
-    @cached_property
-    def _rates(self) -> tuple[Decimal, Decimal]:
-        return Decimal(self.fee_bps).scaleb(-4), Decimal(self.slippage_bps).scaleb(-4)
-
-    @cached_property
+    @property
     def proportional(self) -> float:
         """What one side of a trade loses, as a fraction of its value."""
-        return float(sum(self._rates))
+        return (self.fee_bps + self.slippage_bps) / 1e4
 
-    def execute(self, quantity: int, quote: Decimal) -> tuple[Decimal, Decimal, Decimal]:
-        """The price, the fee and the fall in cash for `quantity` shares (negative to sell) at `quote`."""
-        fee_rate, slippage = self._rates
-        if slippage:
-            quote = _PRICE_DIGITS.multiply(quote, 1 + slippage if quantity > 0 else 1 - slippage)
-        value = quote * quantity
-        fee = to_cent(abs(value) * fee_rate)
-        return quote, fee, to_cent(value) + fee
+    @cached_property
+    def _fee_rate(self) -> float:
+        return float(exact(self.fee_bps).scaleb(-4))
+
+    def execute(self, quantity: int, quote: float) -> tuple[float, int, int]:
+        """The price, the fee and the fall in cash (both in cents) for `quantity` shares, negative to sell."""
+        if self.slippage_bps:
+            slippage = self.slippage_bps if quantity > 0 else -self.slippage_bps
+            quote = float(f"{quote * (1.0 + slippage / 1e4):.12g}")
+        fee = cents(quote, abs(quantity), self._fee_rate)
+        return quote, fee, cents(quote, quantity) + fee

@@ -1,21 +1,24 @@
-"""Exact money: Decimal throughout, rounded to the cent once for each fill."""
+"""Exact money. Amounts are whole cents, and a price or a rate means the decimal that its float prints as."""
 
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import ROUND_HALF_UP, Context, Decimal
 
-CENT = Decimal("0.01")
-ZERO = Decimal(0)
-
-
-def to_cent(amount: Decimal) -> Decimal:
-    """Halves go away from zero, so a purchase and a sale of the same value round alike."""
-    return amount.quantize(CENT, ROUND_HALF_UP)
+_EXACT = Context(prec=80, rounding=ROUND_HALF_UP)
 
 
-def exact(price: float) -> Decimal:
+def exact(number: float) -> Decimal:
     """The decimal that was written in the price file, not the binary fraction nearest to it."""
-    return Decimal(repr(price))
+    return Decimal(repr(number))
 
 
-def cents(amount: Decimal) -> int:
-    """`amount` rounded to the cent, as a whole number of cents."""
-    return int((amount * 100).to_integral_value(ROUND_HALF_UP))
+def cents(price: float, quantity: int, rate: float = 1.0) -> int:
+    """price x quantity x rate, exactly rounded to cents. Halves go away from zero, whichever the side.
+
+    The float product is within 1e-15 of the true one, relatively. So it rounds to the same cent unless it is
+    that near a half, and only then is the slower decimal arithmetic needed.
+    """
+    product = price * quantity * rate * 100.0
+    nearest = round(product)
+    if 0.5 - abs(product - nearest) > 1e-14 * abs(product):
+        return nearest
+    amount = _EXACT.multiply(_EXACT.multiply(exact(price), exact(rate)), 100 * quantity)
+    return int(_EXACT.to_integral_value(amount))

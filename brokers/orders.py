@@ -1,7 +1,6 @@
 """Orders, their states and their fills."""
 
 from datetime import datetime
-from decimal import Decimal
 from enum import StrEnum
 
 from msgspec import Struct
@@ -43,8 +42,8 @@ class Fill(Struct, frozen=True, gc=False):
     id: str
     time: datetime
     quantity: int
-    price: Decimal
-    fee: Decimal
+    price: float
+    fee_cents: int
 
 
 class OrderReport(Struct, frozen=True, gc=False):

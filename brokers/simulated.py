@@ -5,12 +5,10 @@ from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from decimal import Decimal
 from typing import Literal
 
 from brokers.broker import Account, Broker, Quotes
 from brokers.costs import Costs
-from brokers.money import ZERO
 from brokers.orders import Fill, Order, OrderReport, OrderStatus
 
 _MEMORY = timedelta(days=14)  # how long past its deadline a finished order can still be looked up
@@ -38,7 +36,7 @@ class _SimulatedBroker:
     def __init__(self, settings: Simulated) -> None:
         self.costs = settings
         self.fills_at_decision = settings.fill == "close"
-        self._cash = ZERO
+        self._cash_cents = 0
         self._positions: dict[str, int] = {}
         self._quotes: Quotes | None = None
         self._open: dict[str, Order] = {}
@@ -46,7 +44,7 @@ class _SimulatedBroker:
         self._received: deque[Order] = deque()
 
     async def connect(self, books: Account, working: Sequence[tuple[Order, OrderReport]]) -> None:
-        self._cash, self._positions = books.cash, dict(books.positions)
+        self._cash_cents, self._positions = books.cash_cents, dict(books.positions)
         for order, report in working:
             self._open[order.id], self._reports[order.id] = order, report
             self._received.append(order)
@@ -78,7 +76,7 @@ class _SimulatedBroker:
         return [self._reports[order_id] for order_id in order_ids if order_id in self._reports]
 
     async def account(self) -> Account:
-        return Account(self._cash, dict(self._positions))
+        return Account(self._cash_cents, dict(self._positions))
 
     def _held(self, order: Order) -> int:
         return self._positions.get(order.symbol, 0)
@@ -103,14 +101,14 @@ class _SimulatedBroker:
             self._finish(order, OrderStatus.REJECTED, f"only {held} shares are held")
             return True
         price, fee, outlay = self.costs.execute(quantity, quote)
-        if outlay > self._cash:
+        if outlay > self._cash_cents:
             quantity = self._affordable(quantity, quote)
             if quantity == 0:
                 self._finish(order, OrderStatus.REJECTED, "not enough cash")
                 return True
             price, fee, outlay = self.costs.execute(quantity, quote)
 
-        self._cash -= outlay
+        self._cash_cents -= outlay
         self._positions[order.symbol] = held + quantity
         if held + quantity == 0:
             del self._positions[order.symbol]
@@ -121,7 +119,7 @@ class _SimulatedBroker:
             self._finish(order, OrderStatus.CANCELLED, "not enough cash for the rest", fill)
         return True
 
-    def _affordable(self, quantity: int, quote: Decimal) -> int:
+    def _affordable(self, quantity: int, quote: float) -> int:
         sizes = range(self.costs.lot_size, quantity, self.costs.lot_size)
-        lots = bisect_right(sizes, self._cash, key=lambda size: self.costs.execute(size, quote)[2])
+        lots = bisect_right(sizes, self._cash_cents, key=lambda size: self.costs.execute(size, quote)[2])
         return lots * self.costs.lot_size

@@ -1,7 +1,6 @@
 """From target values to whole lots that the cash can pay for."""
 
 from collections.abc import Mapping
-from decimal import Decimal
 
 from brokers.broker import Account
 from brokers.costs import Costs
@@ -10,21 +9,21 @@ from brokers.costs import Costs
 def plan_trades(
     targets: Mapping[str, float],
     account: Account,
-    prices: Mapping[str, Decimal],
+    prices: Mapping[str, float],
     costs: Costs,
-    reserve: Decimal,
+    reserve_cents: int,
     min_value: float,
 ) -> dict[str, int]:
     """Shares to trade, negative to sell, to bring each symbol of `targets` nearest to its target value.
 
-    Trades worth less than `min_value` are skipped, and purchases leave `reserve` in cash. A position is
+    Trades worth less than `min_value` are skipped, and purchases leave the reserve in cash. A position is
     sold in whole lots or entirely, so an odd lot can always be got rid of.
     """
-    lot, budget = costs.lot_size, account.cash - reserve
+    lot, budget = costs.lot_size, account.cash_cents - reserve_cents
     trades: dict[str, int] = {}
     wanted: dict[str, float] = {}
     for symbol, target in targets.items():
-        price, held = float(prices[symbol]), account.positions.get(symbol, 0)
+        price, held = prices[symbol], account.positions.get(symbol, 0)
         shares = target / price - held
         quantity = round(shares / lot) * lot
         if shares < 0 and (quantity < -held or held + shares <= abs(quantity - shares)):
@@ -35,56 +34,61 @@ def plan_trades(
             wanted[symbol] = shares
         else:
             trades[symbol] = quantity
-            budget -= costs.execute(quantity, prices[symbol])[2]
+            budget -= costs.execute(quantity, price)[2]
 
     while True:
         purchases = afford(wanted, prices, costs, budget)
-        small = [s for s, quantity in purchases.items() if quantity * float(prices[s]) < min_value]
+        small = [symbol for symbol, quantity in purchases.items() if quantity * prices[symbol] < min_value]
         if not small:
             return trades | purchases
-        del wanted[min(small, key=lambda symbol: wanted[symbol] * float(prices[symbol]))]
+        del wanted[min(small, key=lambda symbol: wanted[symbol] * prices[symbol])]
 
 
 def afford(
-    wanted: Mapping[str, float], prices: Mapping[str, Decimal], costs: Costs, budget: Decimal
+    wanted: Mapping[str, float], prices: Mapping[str, float], costs: Costs, budget: int
 ) -> dict[str, int]:
-    """Whole lots near the shares `wanted` that cost at most `budget`, fees included.
+    """Whole lots near the shares `wanted` that cost at most `budget` cents, fees included.
 
     When cash is short every purchase gives up the same value, which keeps the squared distance from the
     target least. What rounding down leaves over goes to the purchases that are furthest short.
     """
-    lot = costs.lot_size
-    most = {symbol: round(shares / lot) * lot for symbol, shares in wanted.items()}
-    if sum([costs.execute(quantity, prices[symbol])[2] for symbol, quantity in most.items()]) <= budget:
-        return {symbol: quantity for symbol, quantity in most.items() if quantity}
     if budget <= 0:
         return {}
+    lot = costs.lot_size
+    most = {symbol: round(shares / lot) * lot for symbol, shares in wanted.items()}
+    spendable = budget / 100.0 / (1.0 + costs.proportional)
+    bought = most.copy()
+    if sum([quantity * prices[symbol] for symbol, quantity in most.items()]) > spendable + 0.01 * len(most):
+        cut = _equal_cut([shares * prices[symbol] for symbol, shares in wanted.items()], spendable)
+        bought = {s: int(max(shares - cut / prices[s], 0.0) / lot) * lot for s, shares in wanted.items()}
 
-    quotes = {symbol: float(prices[symbol]) for symbol in wanted}
-    cut = _equal_cut([wanted[s] * quotes[s] for s in wanted], float(budget) / (1.0 + costs.proportional))
-    bought = {symbol: int(max(wanted[symbol] - cut / quotes[symbol], 0.0) / lot) * lot for symbol in wanted}
+    # So far this was an estimate in floats. From here on it is to the cent.
     paid = {symbol: costs.execute(quantity, prices[symbol])[2] for symbol, quantity in bought.items()}
     left = budget - sum(paid.values())
 
     def benefit(symbol: str) -> float:
-        return (wanted[symbol] - bought[symbol] - lot / 2) * quotes[symbol]
+        return (wanted[symbol] - bought[symbol] - lot / 2) * prices[symbol]
 
-    def change(symbol: str, shares: int) -> None:
+    def change(symbol: str, shares: int) -> bool:
         nonlocal left
         outlay = costs.execute(bought[symbol] + shares, prices[symbol])[2]
-        if shares < 0 or outlay - paid[symbol] <= left:
-            left -= outlay - paid[symbol]
-            bought[symbol], paid[symbol] = bought[symbol] + shares, outlay
+        if shares > 0 and outlay - paid[symbol] > left:
+            return False
+        left -= outlay - paid[symbol]
+        bought[symbol], paid[symbol] = bought[symbol] + shares, outlay
+        return True
 
-    while left < 0:  # the cut was worked out in floats, before rounding to the cent
-        change(min((symbol for symbol in bought if bought[symbol]), key=benefit), -lot)
-    candidates = list(bought)
-    while candidates:
-        before = dict(bought)
-        for symbol in sorted(candidates, key=benefit, reverse=True):
-            if bought[symbol] < most[symbol] and lot * quotes[symbol] <= float(left) + 0.01:
-                change(symbol, lot)
-        candidates = [symbol for symbol in candidates if bought[symbol] > before[symbol]]
+    stride = 1
+    while left < 0:
+        symbol = min((symbol for symbol in bought if bought[symbol]), key=benefit)
+        change(symbol, -min(bought[symbol], stride * lot))
+        stride += stride // 8 + 1  # a large shortfall in cheap shares must not take a step for each
+    short = [symbol for symbol in bought if bought[symbol] < most[symbol]]
+    while short:
+        short.sort(key=benefit, reverse=True)
+        short = [
+            s for s in short if 100 * lot * prices[s] < left + 1 and change(s, lot) and bought[s] < most[s]
+        ]
     return {symbol: quantity for symbol, quantity in bought.items() if quantity}
 
 

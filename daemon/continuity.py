@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 from datetime import date
 
-from brokers.money import cents
 from daemon.config.binding import Table
 from daemon.config.components import PortfolioSpec
 from daemon.errors import InputError
@@ -55,7 +54,7 @@ def find_outset(plan: Plan, reader: Reader | None) -> Outset:
     for spec in plan.portfolios:
         if (old := stored.get(spec.name)) is None:
             continue
-        if old.opening_cents != cents(spec.settings.cash):
+        if old.opening_cents != spec.settings.cash_cents:
             was = from_cents(old.opening_cents)
             raise refuse(
                 f'opened "{spec.name}" with cash = {was}, but the config now has {spec.settings.cash}'

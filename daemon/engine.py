@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 
 from brokers.broker import Quotes
-from brokers.money import exact
 from daemon.clock import Clock
 from daemon.feeds.feed import DailyBars, Feed
 from daemon.portfolio import Context, Portfolio
@@ -58,18 +57,18 @@ class Engine:
                 if self._stopping:
                     break
                 if time.monotonic() >= self._commit_after:
-                    store.commit()
+                    await store.start_commit()
                     self._commit_after = time.monotonic() + _COMMIT_INTERVAL
-        store.commit()
+        await store.commit()
 
     async def _take_bars(self, bars: DailyBars) -> None:
         if not bars.closes:
             return
         history, session = self._context.history, self._context.calendar.session(bars.day)
         if bars.opens:
-            await self._trade(Quotes(session.open, {s: exact(price) for s, price in bars.opens.items()}))
+            await self._trade(Quotes(session.open, bars.opens))
         history.append(bars)
-        await self._trade(Quotes(session.close, {symbol: history.prices[symbol] for symbol in bars.closes}))
+        await self._trade(Quotes(session.close, bars.closes))
         # Last, so that a day stored is a day whose prices every order has met.
         self._context.store.records.prices(bars)
 

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from decimal import Decimal
 
 from msgspec.structs import replace
 
@@ -12,7 +11,7 @@ from brokers.orders import FINAL, Order, OrderReport, OrderStatus
 from brokers.sizing import afford
 from daemon.ledger import Ledger
 from daemon.store.writer import Writer
-from daemon.working_order import WorkingOrder, order_id
+from daemon.working_order import WorkingOrder, order_ids
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +29,8 @@ class Execution:
         self._ledger = ledger
         self._store = store
         self._working = {each.order.id: each for each in working}
-        self.has_expired_orders = False
-        """Whether part of the last decision never met a price."""
+        self.missed: set[str] = set()
+        """The symbols whose orders from the last decision expired."""
 
     @property
     def is_idle(self) -> bool:
@@ -47,24 +46,26 @@ class Execution:
         await self._collect()
 
     async def place(self, trades: Mapping[str, int], now: datetime, deadline: datetime) -> None:
-        self.has_expired_orders = False
-        account, records, sales = self._broker.account_id, self._store.records, []
-        for symbol, quantity in trades.items():
-            order = Order(order_id(account, self._portfolio, now, symbol), symbol, quantity, now, deadline)
-            working = self._working[order.id] = WorkingOrder(self._portfolio, order)
+        self.missed = set()
+        records, sales = self._store.records, []
+        ids = order_ids(self._broker.account_id, self._portfolio, now, trades)
+        for key, (symbol, quantity) in zip(ids, trades.items(), strict=True):
+            working = self._working[key] = WorkingOrder(
+                self._portfolio, Order(key, symbol, quantity, now, deadline)
+            )
             records.order(working)
             if quantity < 0:
                 sales.append(working)
         await self._send(sales)
 
-    async def advance(self, prices: Mapping[str, Decimal]) -> None:
+    async def advance(self, prices: Mapping[str, float]) -> None:
         """Book what has filled, and release the purchases at `prices` if no sale is left."""
         await self._collect()
         if not self._working or any(working.order.quantity < 0 for working in self._working.values()):
             return
         waiting = self._having(WAITING)
         wanted = {working.order.symbol: working.order.quantity for working in waiting}
-        affordable = afford(wanted, prices, self._broker.costs, self._ledger.account().cash)
+        affordable = afford(wanted, prices, self._broker.costs, self._ledger.cash_cents)
         for working in waiting:
             planned, quantity = working.order.quantity, affordable.get(working.order.symbol, 0)
             if quantity == 0:
@@ -74,7 +75,7 @@ class Execution:
                 working.reason = f"cut from {planned} to fit the cash"
         await self._send(self._having(WAITING))
 
-    async def expire(self, now: datetime, prices: Mapping[str, Decimal]) -> None:
+    async def expire(self, now: datetime, prices: Mapping[str, float]) -> None:
         """End the orders whose deadline has come. A sale without a price does not sink the purchases."""
         for side in (-1, 1):
             overdue = [
@@ -98,7 +99,8 @@ class Execution:
         self._store.records.order(working)
         if status in FINAL:
             order = self._working.pop(working.order.id).order
-            self.has_expired_orders |= status is OrderStatus.EXPIRED
+            if status is OrderStatus.EXPIRED:
+                self.missed.add(order.symbol)
             if status is not OrderStatus.FILLED:
                 level = logging.DEBUG if status is OrderStatus.CANCELLED else logging.WARNING
                 what = f"order for {order.quantity:+} {order.symbol} {status}, {abs(working.filled)} filled"
@@ -112,7 +114,7 @@ class Execution:
         for working in orders:
             self._move(working, SENT)
         if self._broker.is_external:
-            self._store.commit()
+            await self._store.commit()
         for working in orders:
             await self._broker.submit(working.order)
         await self._collect()
@@ -130,14 +132,14 @@ class Execution:
             for fill in report.fills:
                 if working.fills and any(fill.id == seen.id for seen in working.fills):
                     continue
-                records.journal(self._portfolio, fill.time, self._ledger.book(order.symbol, fill), order.id)
-                records.fill(self._portfolio, order, fill)
+                entry = self._ledger.book(order.symbol, fill)
+                records.journal(self._portfolio, fill.time, entry, order.id, fill.id)
                 records.order(working)
                 working.fills += (fill,)
                 working.filled += fill.quantity
                 if verbose:
                     what = f"{fill.time.date()} {self._portfolio}: filled {fill.quantity:+} {order.symbol}"
-                    log.debug("%s at %s, fee %s", what, fill.price, fill.fee)
+                    log.debug("%s at %s, fee %.2f", what, fill.price, fill.fee_cents / 100)
             if report.status is OrderStatus.EXPIRED or (expiring and report.status is OrderStatus.CANCELLED):
                 self._move(working, OrderStatus.EXPIRED, report.reason or "no price before its deadline")
             elif report.status is not working.status:

@@ -3,11 +3,9 @@
 import math
 from collections.abc import Container, Sequence
 from datetime import date
-from decimal import Decimal
 
 import numpy as np
 
-from brokers.money import exact
 from daemon.feeds.feed import DailyBars
 from riskmodels import ReturnWindow
 
@@ -21,7 +19,7 @@ class History:
     def __init__(self, symbols: Sequence[str], depth: int) -> None:
         self.symbols = tuple(symbols)
         self.day: date | None = None
-        self.prices: dict[str, Decimal] = {}
+        self.prices: dict[str, float] = {}
         self._closes: dict[str, float] = {}
         self._columns = {symbol: column for column, symbol in enumerate(symbols)}
         self._last = np.full(len(symbols), np.nan)
@@ -37,7 +35,7 @@ class History:
         self._last = np.where(np.isnan(closes), self._last, closes)
         self._count += 1
         self.day, self._closes = bars.day, bars.closes
-        self.prices.update({symbol: exact(close) for symbol, close in bars.closes.items()})
+        self.prices |= bars.closes
         if len(self._listed_on) < len(self.prices):
             self._listed_on = dict.fromkeys(bars.closes, self._count) | self._listed_on
 

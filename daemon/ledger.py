@@ -6,7 +6,6 @@ Positions carry their average cost, and fees stand apart from both kinds of P&L,
 """
 
 from collections.abc import Container, Mapping
-from decimal import Decimal
 
 from msgspec import Struct
 
@@ -16,19 +15,21 @@ from brokers.orders import Fill
 
 
 class Entry(Struct, frozen=True, gc=False):
-    """A change in cash, and in the shares and cost basis of one symbol."""
+    """A change in cash, net of any fee, and in the shares and cost basis of one symbol."""
 
     kind: str
-    cash_cents: int
     symbol: str | None = None
     quantity: int = 0
+    cash_cents: int = 0
     cost_cents: int = 0
+    fee_cents: int = 0
+    price: float | None = None
 
 
 class Mark(Struct, frozen=True, gc=False):
     symbol: str
     quantity: int
-    price: Decimal
+    price: float
     value_cents: int
     cost_cents: int
     stale: bool
@@ -52,11 +53,11 @@ class Ledger:
 
     def post(self, entry: Entry) -> Entry:
         self.cash_cents += entry.cash_cents
+        self.fees_cents += entry.fee_cents
         if entry.kind == "trade":
-            self.realized_cents += entry.cash_cents + entry.cost_cents
-            self.traded_cents += abs(entry.cash_cents)
-        elif entry.kind == "fee":
-            self.fees_cents -= entry.cash_cents
+            proceeds = entry.cash_cents + entry.fee_cents
+            self.realized_cents += proceeds + entry.cost_cents
+            self.traded_cents += abs(proceeds)
         if entry.symbol is not None and entry.quantity:
             symbol = entry.symbol
             self.shares[symbol] = self.shares.get(symbol, 0) + entry.quantity
@@ -65,23 +66,21 @@ class Ledger:
                 del self.shares[symbol], self._cost_cents[symbol]
         return entry
 
-    def book(self, symbol: str, fill: Fill) -> list[Entry]:
-        """Post a fill, and return its entries."""
-        value, held = cents(fill.price * fill.quantity), self.shares.get(symbol, 0)
+    def book(self, symbol: str, fill: Fill) -> Entry:
+        """Post a fill, and return its entry."""
+        value, held = cents(fill.price, fill.quantity), self.shares.get(symbol, 0)
         if held + fill.quantity < 0:
             raise ValueError(f"a sale of {-fill.quantity} {symbol} exceeds the {held} held")
         cost = value
         if fill.quantity < 0:  # the average cost of the shares sold, to the nearest cent
             cost = -((2 * self._cost_cents[symbol] * -fill.quantity + held) // (2 * held))
-        entries = [self.post(Entry("trade", -value, symbol, fill.quantity, cost))]
-        if fill.fee:
-            entries.append(self.post(Entry("fee", -cents(fill.fee), symbol)))
-        return entries
+        fee = fill.fee_cents
+        return self.post(Entry("trade", symbol, fill.quantity, -value - fee, cost, fee, fill.price))
 
     def account(self) -> Account:
-        return Account(Decimal(self.cash_cents).scaleb(-2), dict(self.shares))
+        return Account(self.cash_cents, dict(self.shares))
 
-    def value(self, prices: Mapping[str, Decimal], fresh: Container[str]) -> Valuation:
+    def value(self, prices: Mapping[str, float], fresh: Container[str]) -> Valuation:
         """Each position at its last price, rounded to the cent; stale unless it is in `fresh`."""
         costs = self._cost_cents
         marks = [
@@ -89,7 +88,7 @@ class Ledger:
                 symbol,
                 shares,
                 prices[symbol],
-                cents(prices[symbol] * shares),
+                cents(prices[symbol], shares),
                 costs[symbol],
                 symbol not in fresh,
             )

@@ -17,7 +17,6 @@ from daemon.execution import Execution
 from daemon.history import History
 from daemon.schedule import HOLDING_DAYS, next_rebalance
 from daemon.shared_model import Outlook, SharedModel
-from daemon.store.reader import from_cents
 from daemon.store.resume import Progress
 from daemon.store.writer import Writer
 from daemon.universe import select_universe
@@ -44,7 +43,7 @@ class Portfolio:
         self.name = spec.name
         self.broker = spec.broker.build()
         self.execution = Execution(spec.name, self.broker, progress.ledger, context.store, progress.working)
-        self.execution.has_expired_orders = progress.has_expired_orders
+        self.execution.missed = progress.missed
         self._spec = spec
         self._model = model
         self._context = context
@@ -88,7 +87,7 @@ class Portfolio:
             self._ledger.account(),
             history.prices,
             self.broker.costs,
-            reserve=from_cents(round(valuation.equity_cents * settings.cash_buffer)),
+            reserve_cents=round(valuation.equity_cents * settings.cash_buffer),
             min_value=valuation.equity_cents * settings.min_trade / 100.0,
         )
         record(outcome="rebalanced", value=target.value, note=target.note)
@@ -134,14 +133,19 @@ class Portfolio:
     def _next_decision(self, day: date) -> date | None:
         """The first day after `day` on which a decision is due."""
         calendar = self._context.calendar
-        if self._last_rebalanced is None or self.execution.has_expired_orders:
+        if self._last_rebalanced is None:
             return calendar.after(day).day
         scheduled = next_rebalance(calendar, self._spec.settings.rebalance, self._last_rebalanced)
         return scheduled and max(scheduled, calendar.after(day).day)
 
     def _is_due(self, day: date) -> bool:
-        yesterday = self._context.calendar.before(day).day
-        return self._last_decided != day and self.execution.is_idle and self._next_decision(yesterday) == day
+        """On the schedule, and also as soon as a symbol whose order expired has a price again."""
+        if self._last_decided == day or not self.execution.is_idle:
+            return False
+        fresh, yesterday = self._context.history.fresh(day), self._context.calendar.before(day).day
+        return self._next_decision(yesterday) == day or any(
+            symbol in fresh for symbol in self.execution.missed
+        )
 
     async def _outlook(self) -> Outlook | None:
         if self._model is None:

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
 
-from brokers.money import cents
 from daemon.clock import ReplayClock
 from daemon.config.components import PortfolioSpec
 from daemon.continuity import Outset, find_outset
@@ -54,10 +53,10 @@ def run(plan: Plan, until: date | None = None, on_progress: OnProgress | None = 
             asyncio.run(_serve(plan, outset, store, min(plan.last_day, until or date.max), on_progress))
         except Exception as error:
             with suppress(TailkeeperError):  # the cause may be the database itself
-                store.update_run("failed", str(error) or type(error).__name__)
+                store.end_run("failed", str(error) or type(error).__name__)
             raise
         finished = (store.reader.last_closed() or "") >= str(plan.last_day)
-        store.update_run("finished" if finished else "stopped")
+        store.end_run("finished" if finished else "stopped")
         return finished
 
 
@@ -88,6 +87,7 @@ async def _serve(
         history.append(bars.only(history.symbols))
     models = _build_models(plan, outset, store)
     _register(plan, outset, store, models)
+    await store.commit()
     context = Context(calendar, history, store, plan.config.daemon.time_limit)
     portfolios = [
         Portfolio(spec, models.get(spec.name), load_progress(store.reader, spec.name), context)
@@ -153,12 +153,11 @@ def _register(plan: Plan, outset: Outset, store: Writer, models: dict[str, Share
     for bars in outset.unstored:
         records.prices(bars)
     for position, spec in enumerate(plan.portfolios):
-        opening, model = cents(spec.settings.cash), models.get(spec.name)
+        opening, model = spec.settings.cash_cents, models.get(spec.name)
         records.portfolio(spec.name, position, opening, model.key if model else None)
         if spec.name not in outset.stored:
-            records.journal(
-                spec.name, plan.calendar.session(outset.day).open, [Entry("deposit", opening)], None
-            )
+            deposit = Entry("deposit", cash_cents=opening)
+            records.journal(spec.name, plan.calendar.session(outset.day).open, deposit, "opening", spec.name)
         elif spec.name in outset.changes:
             log.info(
                 "%s %s: new settings from today: %s",
@@ -173,14 +172,13 @@ def _register(plan: Plan, outset: Outset, store: Writer, models: dict[str, Share
         if old.is_active and old.name not in {spec.name for spec in plan.portfolios}:
             records.portfolio(old.name, None, old.opening_cents, None)
             log.warning("%s %s: not in the config any more; its books end here", outset.day, old.name)
-    store.commit()
 
 
 async def _beat(store: Writer) -> None:
     while True:
         await asyncio.sleep(_HEARTBEAT_INTERVAL)
         with suppress(TailkeeperError):  # the next commit will report it
-            store.update_run()
+            await store.beat()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """An order as the engine follows it, and the ids that make sending it twice impossible."""
 
 import hashlib
+from collections.abc import Iterable
 from datetime import datetime
 from functools import lru_cache
 
@@ -23,15 +24,11 @@ class WorkingOrder(Struct, gc=False):
         self.status, self.reason = status, reason or self.reason
 
 
-def order_id(account: str, portfolio: str, decided_at: datetime, symbol: str) -> str:
-    """At most 48 letters, digits and hyphens, which every known broker takes."""
-    return _decision_id(account, portfolio, decided_at) + _symbol_id(symbol)
-
-
-@lru_cache(maxsize=1)
-def _decision_id(account: str, portfolio: str, decided_at: datetime) -> str:
+def order_ids(account: str, portfolio: str, decided_at: datetime, symbols: Iterable[str]) -> list[str]:
+    """At most 48 letters, digits and hyphens each, which every known broker takes."""
     owner = _digest(f"{account}\n{portfolio}")
-    return f"{decided_at:%Y%m%dT%H%M%S}-{owner}-"
+    decision = f"{decided_at:%Y%m%dT%H%M%S}-{owner}-"
+    return [decision + _symbol_id(symbol) for symbol in symbols]
 
 
 @lru_cache(maxsize=4096)

@@ -112,7 +112,7 @@ class _GarchCopulaModel:
         if key != self._draws.key:
             self._draws = Draws(key, self._settings.scenarios)
         symbols, margins, nu = tuple(self._margins), self._margins.values(), self._degrees_of_freedom()
-        returns = student.from_scores(self._copula.sample(symbols, self._draws), nu)
+        returns = student.from_scores(self._copula.sample(symbols, self._draws), nu, overwrite=True)
         returns *= np.sqrt([margin.variance for margin in margins] * (nu - 2.0) / nu)[:, None]
         # The sampling error of a mean is as large as the mean itself, so put the model's own in its place.
         returns += ([margin.mean for margin in margins] - returns.mean(axis=1))[:, None]

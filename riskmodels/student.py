@@ -6,6 +6,7 @@ day's work. Here the score is tabulated against w = sqrt(nu * log(1 + t**2 / nu)
 for every nu, and the tables are Chebyshev series in 1 / nu. Scores are capped at MAX_SCORE.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -21,28 +22,34 @@ _DEGREE = 24
 
 
 @kernel
-def _interpolate_odd(tables: Floats, values: Floats) -> Floats:
-    """Cubic interpolation of odd functions: one table on _GRID for each row of `values`, or one for all."""
-    result = np.empty(values.shape)
+def _interpolate_odd(tables: Floats, distances: Floats, values: Floats) -> None:
+    """Overwrite `values` with odd functions at |`distances`|, keeping their own signs.
+
+    The interpolation is cubic, in one table on _GRID for each row of `values`, or in one for all.
+    """
+    cubics = np.empty((len(_GRID) - 3, 4))
     for row in range(values.shape[0]):
-        table = tables[row if len(tables) > 1 else 0]
+        if row < len(tables):
+            for k in range(len(cubics)):
+                a, b, c, d = tables[row, k], tables[row, k + 1], tables[row, k + 2], tables[row, k + 3]
+                cubics[k, 0], cubics[k, 1] = b, c - a / 3.0 - b / 2.0 - d / 6.0
+                cubics[k, 2], cubics[k, 3] = (a + c) / 2.0 - b, (d - a) / 6.0 + (b - c) / 2.0
         for column in range(values.shape[1]):
-            value = values[row, column]
-            position = (abs(value) if abs(value) < MAX_SCORE else MAX_SCORE) / _STEP
+            distance = abs(distances[row, column])
+            position = (distance if distance < MAX_SCORE else MAX_SCORE) / _STEP
             node = np.uint32(position)
             u = position - node
-            a, b, c, d = table[node], table[node + 1], table[node + 2], table[node + 3]
-            bend = (2.0 - u) * (a - 2.0 * b + c) + (1.0 + u) * (b - 2.0 * c + d)
-            result[row, column] = np.sign(value) * (b + u * (c - b + (u - 1.0) * bend * (1.0 / 6.0)))
-    return result
+            size = cubics[node, 0] + u * (cubics[node, 1] + u * (cubics[node, 2] + u * cubics[node, 3]))
+            values[row, column] = math.copysign(size, values[row, column])
 
 
 def _to_w(values: Floats, nu: Floats) -> Floats:
+    """Without the sign."""
     w = np.square(values)
-    w /= nu
+    w *= 1.0 / nu
     np.log1p(w, out=w)
     w *= nu
-    return np.copysign(np.sqrt(w, out=w), values, out=w)
+    return np.sqrt(w, out=w)
 
 
 def _from_w(w: Floats, nu: Floats) -> Floats:
@@ -65,14 +72,21 @@ def _tables(coefficients: Floats, nu: Floats) -> Floats:
     return np.cos(np.arange(_DEGREE + 1) * np.arccos(4.0 / nu - 1.0)) @ coefficients
 
 
-def from_scores(scores: Floats, nu: Floats | float) -> Floats:
+def from_scores(scores: Floats, nu: Floats | float, overwrite: bool = False) -> Floats:
     """The t quantiles at normal `scores`, shape (rows, values). `nu` >= 2 is one number, or one a row."""
-    column = np.reshape(nu, (-1, 1))
-    quantiles = _from_w(_tables(_series()[0], column), column)
-    return _interpolate_odd(quantiles, np.ascontiguousarray(scores))
+    column, values = (
+        np.reshape(nu, (-1, 1)),
+        np.array(scores, float, order="C", copy=None if overwrite else True),
+    )
+    _interpolate_odd(_from_w(_tables(_series()[0], column), column), values, values)
+    return values
 
 
-def to_scores(values: Floats, nu: Floats | float) -> Floats:
+def to_scores(values: Floats, nu: Floats | float, overwrite: bool = False) -> Floats:
     """The inverse of `from_scores`."""
-    column = np.reshape(nu, (-1, 1))
-    return _interpolate_odd(_tables(_series()[1], column), np.ascontiguousarray(_to_w(values, column)))
+    column, scores = (
+        np.reshape(nu, (-1, 1)),
+        np.array(values, float, order="C", copy=None if overwrite else True),
+    )
+    _interpolate_odd(_tables(_series()[1], column), _to_w(scores, column), scores)
+    return scores

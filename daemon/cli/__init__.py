@@ -1,5 +1,6 @@
 """The command line. Data goes to standard output; logs, progress and errors go to standard error."""
 
+import io
 import os
 import sys
 
@@ -30,6 +31,8 @@ def main() -> None:
     # depend on the number of cores. This must come before numpy is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell is no crash
 
 
 for command in (*operate.COMMANDS, *query.COMMANDS):

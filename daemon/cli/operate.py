@@ -1,5 +1,6 @@
 """The commands that set up and run the daemon. They import the numerics only when called."""
 
+import gc
 import logging
 from datetime import datetime
 from pathlib import Path
@@ -87,6 +88,7 @@ def run(config_path: Path, until: datetime | None, fresh: bool, verbose: bool, q
     from daemon.store.writer import set_aside
 
     plan = make_plan(config)
+    gc.freeze()  # what is loaded by now stays for good, so the collector need not walk it again and again
     level = logging.WARNING if quiet else logging.DEBUG if verbose else logging.INFO
     with logging_with_progress(level, show_bar=not quiet) as on_progress:
         if fresh:

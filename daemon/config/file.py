@@ -58,6 +58,10 @@ class PortfolioSettings:
         if repeated := [symbol for symbol in self.symbols or () if (self.symbols or ()).count(symbol) > 1]:
             raise ValueError(f'symbols lists "{repeated[0]}" twice. Remove one')
 
+    @property
+    def cash_cents(self) -> int:
+        return int(self.cash * 100)
+
 
 @dataclass(frozen=True)
 class Config:

@@ -22,6 +22,7 @@ class DailyPrices:
     def __init__(self) -> None:
         self.days: dict[date, DailyBars] = {}
         self._sources: dict[str, Path] = {}
+        self._spellings: dict[str, str] = {}
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -40,7 +41,8 @@ class DailyPrices:
                 c for s in layout.series for c in (s.close, s.open, s.unadjusted_close) if c is not None
             ]
             read = number_reader([columns[index] for index in priced], layout.delimiter)
-            prices = {index: _parse_prices(columns[index], read) for index in priced}
+            opens = {series.open for series in layout.series}
+            prices = {index: _parse_prices(columns[index], read, index in opens) for index in priced}
             days = [self.days.get(day) or DailyBars(day) for day in dates]
             merged = {bars.day: bars for bars in days}
             days = [merged[day] for day in dates]
@@ -65,9 +67,7 @@ class DailyPrices:
             if close != close:
                 continue
             if symbol not in self._sources:
-                if not 0 < len(symbol) <= _MAX_SYMBOL_LENGTH or not symbol.isprintable():
-                    raise CellError(row, f"{symbol[:80]!r} cannot be a symbol. Correct the name")
-                self._sources[symbol] = path
+                self._admit(symbol, path, row)
             if bars.closes.setdefault(symbol, close) != close:
                 earlier = f"{bars.closes[symbol]} earlier in {self._sources[symbol].name}"
                 raise CellError(
@@ -82,11 +82,19 @@ class DailyPrices:
                     bars.opens[symbol] = opening
         return count
 
+    def _admit(self, symbol: str, path: Path, row: int) -> None:
+        # Tickers are ASCII, and anything else would depend on a guess at the file's code page.
+        if not (0 < len(symbol) <= _MAX_SYMBOL_LENGTH and symbol.isascii() and symbol.isprintable()):
+            raise CellError(row, f"{symbol[:80]!r} cannot be a symbol. Use a ticker in plain ASCII")
+        if (other := self._spellings.setdefault(symbol.upper(), symbol)) != symbol:
+            raise CellError(row, f"{symbol!r} and {other!r} differ only in case. Spell them alike")
+        self._sources[symbol] = path
+
 
 def _split(path: Path, lines: list[str], layout: Layout) -> tuple[list[int], list[Sequence[str]]]:
     """The line number of each row that is not blank, and the cells by column."""
     header, *body = lines[layout.header_line - 1 :]
-    reader = csv.reader(body, delimiter=layout.delimiter, skipinitialspace=True)
+    reader = csv.reader((line + "\n" for line in body), delimiter=layout.delimiter, skipinitialspace=True)
     needed = 1 + max(layout.date, *(series.close for series in layout.series))
     numbers, rows = [], []
     for raw in reader:
@@ -101,7 +109,7 @@ def _split(path: Path, lines: list[str], layout: Layout) -> tuple[list[int], lis
     return numbers, list(zip(*rows, strict=True)) or [()] * layout.width
 
 
-def _parse_prices(cells: Sequence[str], read: Callable[[str], float]) -> list[float]:
+def _parse_prices(cells: Sequence[str], read: Callable[[str], float], is_open: bool) -> list[float]:
     prices = []
     for row, cell in enumerate(cells):
         try:
@@ -110,6 +118,8 @@ def _parse_prices(cells: Sequence[str], read: Callable[[str], float]) -> list[fl
             raise CellError(
                 row, f"{cell[:40]!r} is not a number. Correct it, or leave the cell empty"
             ) from None
+        if price == 0.0 and is_open:  # how several vendors say that they have none
+            price = math.nan
         if price < _LOWEST or price > _HIGHEST:
             raise CellError(
                 row, f"{cell[:40]!r} is not a possible price. Correct it, or leave the cell empty"

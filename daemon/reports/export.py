@@ -7,7 +7,7 @@ from daemon.store.reader import Reader, from_cents
 
 # name -> (columns, order). A column whose name ends in _cents is written as exact money, without the suffix.
 EXPORTS = {
-    "fills": ("portfolio, time, symbol, quantity, price, fee_cents, order_id", "time, rowid"),
+    "fills": ("portfolio, time, symbol, quantity, price, fee_cents, order_id", "time, entry"),
     "equity": (
         "portfolio, date, cash_cents, equity_cents, realized_cents AS realized_pnl_cents, "
         "unrealized_cents AS unrealized_pnl_cents, fees_cents",
@@ -21,7 +21,10 @@ EXPORTS = {
         "portfolio, date, symbol",
     ),
     "orders": ("portfolio, created_at, symbol, quantity, filled, status, reason, deadline, id", "rowid"),
-    "journal": ("portfolio, time, kind, symbol, quantity, cash_cents, cost_cents, reference", "time, id"),
+    "journal": (
+        "portfolio, time, kind, symbol, quantity, price, cash_cents, cost_cents, fee_cents, reference",
+        "time, id",
+    ),
     "decisions": (
         "portfolio, date, time, outcome, equity_cents, objective_value, note, excluded",
         "portfolio, date, time",

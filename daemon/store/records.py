@@ -1,62 +1,67 @@
 """Every kind of row that the engine writes, held until the next commit."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
-from brokers.orders import Fill, Order
+from msgspec.structs import astuple
+
 from daemon.feeds.feed import DailyBars
 from daemon.ledger import Entry, Valuation
 from daemon.working_order import WorkingOrder
 from riskmodels import Fallback
 
+_UPDATE_ORDER = ", ".join(f"{key} = excluded.{key}" for key in ("quantity", "filled", "status", "reason"))
+
+# In the order of writing. {} stands for any number of rows. A failure undoes the whole transaction, so
+# OR FAIL spares SQLite the cost of being able to undo one statement.
 _STATEMENTS = {
-    "facts": "REPLACE INTO facts VALUES (?, ?)",
-    "portfolios": "REPLACE INTO portfolios VALUES (?, ?, ?, ?, NULL)",
-    "next decisions": "UPDATE portfolios SET next_decision = ? WHERE name = ?",
-    "settings": "REPLACE INTO settings VALUES (?, ?, ?)",
-    "jobs": "INSERT INTO jobs VALUES (?, ?)",
-    "prices": "INSERT INTO prices VALUES (?, ?, ?, ?)",
-    "decisions": "INSERT INTO decisions VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-    "weights": "INSERT INTO weights VALUES (?, ?, ?, ?, ?)",
-    "fallbacks": "REPLACE INTO fallbacks VALUES (?, ?, ?, ?, ?)",
-    "forecasts": "INSERT INTO forecasts VALUES (?, ?, ?, ?, ?, NULL)",
-    "outcomes": "UPDATE forecasts SET realized_return = ? WHERE portfolio = ? AND date = ?",
-    "fills": "INSERT INTO fills VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-    "journal": "INSERT INTO journal VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-    "positions": "INSERT INTO positions VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-    "equity": "INSERT INTO equity VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+    **{table: f"REPLACE INTO {table} VALUES {{}}" for table in ("facts", "portfolios", "settings")},
+    **{table: f"REPLACE INTO {table} VALUES {{}}" for table in ("fallbacks", "model_states")},
+    **{
+        table: f"INSERT OR FAIL INTO {table} VALUES {{}}"
+        for table in ("jobs", "prices", "decisions", "weights", "positions", "equity")
+    },
+    "journal": """INSERT OR FAIL INTO journal (portfolio, time, kind, symbol, quantity, cash_cents,
+        cost_cents, fee_cents, price, reference, part) VALUES {}""",
+    "orders": f"INSERT OR FAIL INTO orders VALUES {{}} ON CONFLICT (id) DO UPDATE SET {_UPDATE_ORDER}",
+    "forecasts": "INSERT OR FAIL INTO forecasts (portfolio, date, level, var, cvar) VALUES {}",
+    "outcomes": """UPDATE forecasts SET realized_return = column3 FROM (VALUES {})
+        WHERE portfolio = column1 AND date = column2""",
+    "next decisions": "UPDATE portfolios SET next_decision = column2 FROM (VALUES {}) WHERE name = column1",
 }
-_ORDERS = """INSERT INTO orders VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
-    quantity = excluded.quantity, filled = excluded.filled, status = excluded.status, reason = excluded.reason"""
-_MODEL_STATES = "REPLACE INTO model_states VALUES (?, ?, ?, ?)"
+
+# SQLite stores NaN as NULL, and Python binds a float several times faster than None.
+_NULL = float("nan")
 
 Row = tuple[object, ...]
+Batch = list[tuple[str, list[Row]]]
 
 
 class Records:
     def __init__(self) -> None:
-        self.clear()
+        self._clear()
 
-    def clear(self) -> None:
+    def take(self) -> Batch:
+        """Statements with their rows, for all that was recorded since the last call."""
+        rows = self._rows
+        rows["orders"] = [_order_row(working) for working in self._orders.values()]
+        rows["next decisions"] = [(name, day and str(day)) for name, day in self._next_decisions.items()]
+        rows["model_states"] = [
+            (key, _json(settings), str(day), _json(state))
+            for key, (settings, day, state) in self._states.items()
+        ]
+        self._clear()
+        return [(_STATEMENTS[name], rows[name]) for name in _STATEMENTS if rows[name]]
+
+    def _clear(self) -> None:
         self._rows: dict[str, list[Row]] = {name: [] for name in _STATEMENTS}
         # These change often between commits, and only the last version is written.
         self._orders: dict[str, WorkingOrder] = {}
-        self._model_states: dict[str, tuple[object, date, object]] = {}
-
-    def pending(self) -> Iterator[tuple[str, Iterable[Row]]]:
-        for name, rows in self._rows.items():
-            yield _STATEMENTS[name], rows
-        yield _ORDERS, [_order_row(working) for working in self._orders.values()]
-        yield (
-            _MODEL_STATES,
-            [
-                (key, _json(settings), str(day), _json(state))
-                for key, (settings, day, state) in self._model_states.items()
-            ],
-        )
+        self._next_decisions: dict[str, date | None] = {}
+        self._states: dict[str, tuple[object, date, object]] = {}
 
     def facts(self, **facts: object) -> None:
         self._rows["facts"] += [
@@ -64,13 +69,13 @@ class Records:
         ]
 
     def portfolio(self, name: str, position: int | None, opening_cents: int, model_key: str | None) -> None:
-        self._rows["portfolios"].append((name, position, opening_cents, model_key))
+        self._rows["portfolios"].append((name, position, opening_cents, model_key, None))
 
     def settings(self, portfolio: str, since: date, settings: Mapping[str, Any]) -> None:
         self._rows["settings"].append((portfolio, str(since), _json(settings)))
 
     def next_decision(self, portfolio: str, day: date | None) -> None:
-        self._rows["next decisions"].append((day and str(day), portfolio))
+        self._next_decisions[portfolio] = day
 
     def job_done(self, job: str, day: date) -> None:
         self._rows["jobs"].append((job, str(day)))
@@ -78,11 +83,11 @@ class Records:
     def prices(self, bars: DailyBars) -> None:
         day, opens = str(bars.day), bars.opens
         self._rows["prices"] += [
-            (day, symbol, opens.get(symbol), close) for symbol, close in bars.closes.items()
+            (day, symbol, opens.get(symbol, _NULL), close) for symbol, close in bars.closes.items()
         ]
 
     def model_state(self, key: str, settings: object, day: date, state: object) -> None:
-        self._model_states[key] = (settings, day, state)
+        self._states[key] = (settings, day, state)
 
     def decision(
         self,
@@ -117,38 +122,18 @@ class Records:
         self._rows["forecasts"].append((portfolio, str(day), level, value_at_risk, cvar))
 
     def forecast_outcome(self, portfolio: str, day: date, realized_return: float) -> None:
-        self._rows["outcomes"].append((realized_return, portfolio, str(day)))
+        self._rows["outcomes"].append((portfolio, str(day), realized_return))
 
     def order(self, working: WorkingOrder) -> None:
         self._orders[working.order.id] = working
 
-    def fill(self, portfolio: str, order: Order, fill: Fill) -> None:
-        self._rows["fills"].append(
-            (
-                order.id,
-                fill.id,
-                portfolio,
-                _iso(fill.time),
-                order.symbol,
-                fill.quantity,
-                float(fill.price),
-                int(fill.fee * 100),
-            )
-        )
-
-    def journal(
-        self, portfolio: str, time: datetime, entries: Iterable[Entry], reference: str | None
-    ) -> None:
-        rows, text = self._rows["journal"], _iso(time)
-        for e in entries:
-            rows.append(
-                (portfolio, text, e.kind, e.symbol, e.quantity, e.cash_cents, e.cost_cents, reference)
-            )
+    def journal(self, portfolio: str, time: datetime, entry: Entry, reference: str, part: str) -> None:
+        self._rows["journal"].append((portfolio, _iso(time), *astuple(entry), reference, part))
 
     def valuation(self, portfolio: str, day: date, v: Valuation) -> None:
         text = str(day)
         self._rows["positions"] += [
-            (portfolio, text, m.symbol, m.quantity, float(m.price), m.value_cents, m.cost_cents, int(m.stale))
+            (portfolio, text, m.symbol, m.quantity, m.price, m.value_cents, m.cost_cents, int(m.stale))
             for m in v.marks
         ]
         totals = (
@@ -173,7 +158,7 @@ def _order_row(working: WorkingOrder) -> Row:
         order.quantity,
         working.filled,
         str(working.status),
-        working.reason,
+        working.reason or _NULL,
     )
 
 

@@ -7,11 +7,10 @@ from datetime import date, datetime
 from itertools import groupby
 from typing import Any
 
-from brokers.money import exact
 from brokers.orders import Fill, Order, OrderStatus
 from daemon.feeds.feed import DailyBars
 from daemon.ledger import Entry, Ledger
-from daemon.store.reader import WORKING, Reader, from_cents
+from daemon.store.reader import WORKING, Reader
 from daemon.working_order import WorkingOrder
 
 
@@ -23,7 +22,7 @@ class Progress:
     working: list[WorkingOrder]
     last_decided: date | None
     last_rebalanced: date | None
-    has_expired_orders: bool
+    missed: set[str]
     exposure: dict[str, float]
 
 
@@ -31,8 +30,8 @@ def load_progress(reader: Reader, name: str) -> Progress:
     ledger = Ledger()
     # Purchases are summed apart from sales, and first, so that posting the sums equals posting each entry.
     for row in reader.rows(
-        """SELECT kind, sum(cash_cents), symbol, sum(quantity), sum(cost_cents) FROM journal
-           WHERE portfolio = ? GROUP BY quantity < 0, kind, symbol ORDER BY quantity < 0""",
+        """SELECT kind, symbol, sum(quantity), sum(cash_cents), sum(cost_cents), sum(fee_cents)
+           FROM journal WHERE portfolio = ? GROUP BY quantity < 0, kind, symbol ORDER BY quantity < 0""",
         name,
     ):
         ledger.post(Entry(*row))
@@ -40,8 +39,8 @@ def load_progress(reader: Reader, name: str) -> Progress:
     rebalanced, at = reader.row(
         "SELECT max(date), max(time) FROM decisions WHERE portfolio = ? AND outcome = 'rebalanced'", name
     )
-    expired = reader.value(
-        "SELECT 1 FROM orders WHERE portfolio = ? AND created_at = ? AND status = 'expired'", name, at
+    expired = reader.rows(
+        "SELECT symbol FROM orders WHERE portfolio = ? AND created_at = ? AND status = 'expired'", name, at
     )
     exposure = reader.rows(
         """SELECT symbol, 1.0 * value_cents / equity_cents FROM positions JOIN equity USING (portfolio, date)
@@ -51,7 +50,12 @@ def load_progress(reader: Reader, name: str) -> Progress:
     )
     working = list(_working_orders(reader, name))
     return Progress(
-        ledger, working, to_date(decided), to_date(rebalanced), bool(expired), dict(exposure.fetchall())
+        ledger,
+        working,
+        to_date(decided),
+        to_date(rebalanced),
+        {row[0] for row in expired},
+        dict(exposure.fetchall()),
     )
 
 
@@ -63,10 +67,10 @@ def _working_orders(reader: Reader, name: str) -> Iterator[WorkingOrder]:
                 f["id"],
                 datetime.fromisoformat(f["time"]),
                 f["quantity"],
-                exact(f["price"]),
-                from_cents(f["fee_cents"]),
+                f["price"],
+                f["fee_cents"],
             )
-            for f in reader.rows("SELECT * FROM fills WHERE order_id = ? ORDER BY rowid", row["id"])
+            for f in reader.rows("SELECT * FROM fills WHERE order_id = ? ORDER BY entry", row["id"])
         )
         order = Order(row["id"], row["symbol"], row["quantity"], *times)
         yield WorkingOrder(name, order, OrderStatus(row["status"]), fills, row["filled"], row["reason"])

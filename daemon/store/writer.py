@@ -1,9 +1,12 @@
 """The one writer. Rows gather in memory and reach the disk together, or not at all."""
 
+import asyncio
 import sqlite3
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 
 from daemon import __version__
@@ -11,23 +14,35 @@ from daemon.errors import InputError
 from daemon.store import schema
 from daemon.store.lock import take_lock
 from daemon.store.reader import Reader
-from daemon.store.records import Records
+from daemon.store.records import Batch, Records
+
+# Rows to a statement. SQLite works through them without Python's lock, and few sizes mean few to prepare.
+_CHUNK_SIZES = (2048, 256, 32, 4, 1)
 
 
 class Writer:
-    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+    """All writing happens on one thread of its own, so the event loop never waits for the disk."""
+
+    def __init__(self, connection: sqlite3.Connection, path: Path, thread: ThreadPoolExecutor) -> None:
         self._connection = connection
         self._path = path
+        self._thread = thread
+        self._writing: asyncio.Future[None] | None = None
         self._run_id: int | None = None
-        self.reader = Reader(connection, path)
         self.records = Records()
+        self.reader = Reader(connection, path)
+        """For use while no commit is under way."""
 
-    def commit(self) -> None:
-        with schema.explained(self._path), self._connection:
-            self._connection.execute("BEGIN IMMEDIATE")
-            for statement, rows in self.records.pending():
-                self._connection.executemany(statement, rows)
-        self.records.clear()
+    async def start_commit(self) -> None:
+        """Begin to write what is recorded. After a failed commit this raises, and writes nothing more."""
+        await self._finish_commit()
+        if batch := self.records.take():
+            self._writing = asyncio.wrap_future(self._thread.submit(self._write, batch))
+
+    async def commit(self) -> None:
+        """Return once all that is recorded is on the disk."""
+        await self.start_commit()
+        await self._finish_commit()
 
     def begin_run(self) -> None:
         with schema.explained(self._path):
@@ -36,8 +51,28 @@ class Writer:
                 (__version__, _wall_time()),
             ).lastrowid
 
-    def update_run(self, state: str = "running", error: str | None = None) -> None:
-        """The heartbeat. It is written at once, apart from the rows that await a commit."""
+    async def beat(self) -> None:
+        await asyncio.wrap_future(self._thread.submit(self._update_run, "running", None))
+
+    def end_run(self, state: str, error: str | None = None) -> None:
+        self._thread.submit(self._update_run, state, error).result()
+
+    async def _finish_commit(self) -> None:
+        if self._writing is not None:
+            await asyncio.shield(self._writing)
+
+    def _write(self, batch: Batch) -> None:
+        with schema.explained(self._path), self._connection:
+            self._connection.execute("BEGIN IMMEDIATE")
+            for statement, rows in batch:
+                done, one_row = 0, f"({', '.join('?' * len(rows[0]))})"
+                for size in _CHUNK_SIZES:
+                    while len(rows) - done >= size:
+                        values = list(chain.from_iterable(rows[done : done + size]))
+                        self._connection.execute(statement.format(", ".join([one_row] * size)), values)
+                        done += size
+
+    def _update_run(self, state: str, error: str | None) -> None:
         with schema.explained(self._path):
             self._connection.execute(
                 "UPDATE runs SET heartbeat_at = ?, state = ?, error = ? WHERE id = ?",
@@ -52,14 +87,14 @@ def open_writer(path: Path) -> Iterator[Writer]:
         lock = take_lock(path)
     try:
         with schema.explained(path):
-            connection = sqlite3.connect(path, isolation_level=None)
-        with closing(connection):
+            connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        with closing(connection), ThreadPoolExecutor(1, "writer") as thread:
             with schema.explained(path):
                 version = schema.format_version(connection, path)
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute("PRAGMA synchronous = FULL")
                 schema.migrate(connection, version)
-            yield Writer(connection, path)
+            yield Writer(connection, path, thread)
     finally:
         lock.release()
 

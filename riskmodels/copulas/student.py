@@ -53,7 +53,7 @@ class StudentCopula:
         log_mixing = np.interp(draws.shared("mixing"), _MIXING_GRID, 0.5 * np.log(self.nu / chi_square))
         values = GaussianCopula(self.correlation).sample(symbols, draws)
         values *= np.exp(log_mixing)
-        return student.to_scores(values, self.nu)
+        return student.to_scores(values, self.nu, overwrite=True)
 
     def state(self) -> State:
         return {"correlation": self.correlation.tolist(), "nu": self.nu}

@@ -103,18 +103,6 @@ CREATE TABLE orders (
 );
 CREATE INDEX working_orders ON orders (portfolio) WHERE status IN ('waiting', 'sent', 'open');
 
-CREATE TABLE fills (
-    order_id TEXT NOT NULL,
-    id TEXT NOT NULL,
-    portfolio TEXT NOT NULL,
-    time TEXT NOT NULL,
-    symbol TEXT NOT NULL,
-    quantity INTEGER NOT NULL,
-    price REAL NOT NULL,
-    fee_cents INTEGER NOT NULL,
-    PRIMARY KEY (order_id, id)
-);
-
 -- Cash, positions, cost basis and P&L are all sums over this table.
 CREATE TABLE journal (
     id INTEGER PRIMARY KEY,
@@ -123,10 +111,18 @@ CREATE TABLE journal (
     kind TEXT NOT NULL,
     symbol TEXT,
     quantity INTEGER NOT NULL,
-    cash_cents INTEGER NOT NULL,
+    cash_cents INTEGER NOT NULL,  -- net of the fee
     cost_cents INTEGER NOT NULL,
-    reference TEXT
+    fee_cents INTEGER NOT NULL,
+    price REAL,
+    reference TEXT NOT NULL,  -- what caused the entry: for a trade, the order's id
+    part TEXT NOT NULL,  -- for a trade, the fill's id
+    UNIQUE (reference, part)  -- so nothing can be booked twice
 );
+
+CREATE VIEW fills AS
+SELECT portfolio, time, symbol, quantity, price, fee_cents, reference AS order_id, part AS id, id AS entry
+FROM journal WHERE kind = 'trade';
 
 CREATE TABLE positions (
     portfolio TEXT NOT NULL,

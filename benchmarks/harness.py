@@ -1,0 +1,37 @@
+"""Timing and reporting shared by the benchmarks."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Result:
+    """Times in seconds. `target` is the least acceptable ratio, and `agreement` how the answers compare."""
+
+    name: str
+    peer: str
+    ours: float
+    theirs: float
+    target: float | None
+    agreement: str
+
+    @property
+    def ratio(self) -> float:
+        return self.theirs / self.ours
+
+    @property
+    def missed(self) -> bool:
+        return self.target is not None and self.ratio < self.target
+
+
+def race(*tasks: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The median time of each task. They take turns, so that a noisy moment falls on all alike."""
+    times: list[list[float]] = [[] for _ in tasks]
+    for _ in range(rounds):
+        for task, record in zip(tasks, times, strict=True):
+            start = time.perf_counter()
+            task()
+            record.append(time.perf_counter() - start)
+    return [statistics.median(record) for record in times]

@@ -1,0 +1,171 @@
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from daemon.feeds.sample import SAMPLE_FILE
+from riskmodels.garch_copula import _GarchCopulaModel
+from riskmodels.historical import _HistoricalModel
+from strategies import MinCVaR, SolveError
+from tests.support import FILES, ROOT, portfolio, sample_prices
+
+HISTORICAL = 'model = { kind = "historical", window = 20 }'
+
+
+def test_init_writes_the_root_config_which_runs_as_it_is(workspace):
+    workspace.invoke("init")
+    assert workspace.config.read_bytes() == (ROOT / "config.toml").read_bytes()
+    assert "already exists" in workspace.refusal("init")
+    assert workspace.invoke("check").stdout.endswith("OK\n")
+    assert not workspace.database.exists()
+    result = workspace.invoke("run", "--until", "2019-02-05")
+    assert "2019-01-31 equity: copula-cvar" in result.stderr
+    for words in ("copula-cvar", "max-sharpe", "equal-weight", "SP500", "Max drawdown", "demonstration only"):
+        assert words in result.stdout
+    assert max(map(len, result.stdout.splitlines())) <= 80
+
+
+def test_the_sample_is_small_and_credited():
+    assert SAMPLE_FILE.stat().st_size < 300_000
+    assert "skfolio" in SAMPLE_FILE.with_name("NOTICE").read_text()
+
+
+def test_report_figures_match_the_exports(workspace):
+    lines = HISTORICAL, 'broker = { fee_bps = 5, fill = "close" }'
+    prices = sample_prices(5, 121)
+    workspace.write(
+        "[market]\nbenchmark = 'CVX'", FILES, portfolio("p", "min-cvar", *lines), prices=prices
+    ).run()
+    report = workspace.json("report")
+    equity, fills = workspace.export("equity").set_index("date").equity, workspace.export("fills")
+    returns, forecasts = (
+        equity.pct_change().dropna(),
+        workspace.export("forecasts").dropna().query("level == 0.95"),
+    )
+    traded = (fills.quantity * fills.price).abs().groupby(fills.time.str[:10]).sum()
+    expected = {
+        "final_wealth": equity.iloc[-1] / 1e6,
+        "annual_return": (equity.iloc[-1] / 1e6) ** (252 / 100) - 1,
+        "annual_volatility": returns.std() * np.sqrt(252),
+        "sharpe_ratio": returns.mean() / returns.std() * np.sqrt(252),
+        "max_drawdown": (1 - equity / equity.cummax().clip(lower=1e6)).max(),
+        "realized_cvar_95": -returns.nsmallest(5).mean(),
+        "turnover": (traded / equity).fillna(0).mean(),
+        "fees": fills.fee.sum(),
+        "var_95_breach_rate": (-forecasts.realized_return > forecasts["var"]).mean(),
+        "fallbacks": 0,
+    }
+    assert {key: report["portfolios"]["p"][key] for key in expected} == pytest.approx(expected)
+    assert report["benchmark"]["final_wealth"] == pytest.approx(prices.CVX.iloc[-1] / prices.CVX.iloc[20])
+    assert "CVX" not in set(workspace.export("weights").symbol)
+    for command in ("status", "report"):
+        assert "optimistic" in workspace.invoke(command).stdout
+
+
+def test_status_positions_and_orders_agree(workspace):
+    workspace.write(
+        FILES, portfolio("a"), portfolio("b", "min-cvar", HISTORICAL), prices=sample_prices(4, 30)
+    ).run()
+    status, book = workspace.json("status"), workspace.json("positions", "-p", "b")["portfolios"]["b"]
+    assert (status["healthy"], status["state"], status["date"]) == (True, "finished", "2018-02-13")
+    b = status["portfolios"]["b"]
+    assert b["equity"] == pytest.approx(book["cash"] + sum(row["value"] for row in book["positions"]))
+    assert sum(row["target"] for row in book["positions"]) == pytest.approx(1)
+    assert 0 < b["var_95"] <= b["cvar_95"] <= b["cvar_99"]
+    assert b["next_decision"] == "2018-02-14"
+    orders = workspace.json("orders", "-p", "b", "-n", "999")["orders"]
+    assert sum(order["status"] in ("open", "waiting") for order in orders) == b["working_orders"]
+    assert sum(order["fee"] is not None for order in orders) == len(
+        workspace.export("fills").query("portfolio == 'b'")
+    )
+    assert 'no portfolio "c"' in workspace.refusal("orders", "-p", "c")
+
+
+def test_names_stay_text(workspace):
+    name = '=SUM(A1) [bold]x[/]"; DROP TABLE journal; %s'
+    workspace.write(FILES, portfolio(name), prices=sample_prices(2, 5).rename(columns={"AMD": "@A[/b]"})).run(
+        "-v"
+    )
+    for command in ("status", "report", "positions", "orders"):
+        assert name in workspace.invoke(command).stdout
+    fills = workspace.export("fills")
+    assert (set(fills.portfolio), set(fills.symbol)) == ({"'" + name}, {"AAPL", "'@A[/b]"})
+
+
+def test_reading_needs_no_numerics_and_ends_quietly_on_a_closed_pipe(workspace):
+    workspace.write(FILES, portfolio(), prices=sample_prices(20, 200)).run()
+    command = [sys.executable, "-X", "importtime", "-m", "daemon", "status", "-c", workspace.config]
+    imports = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr
+    assert "sqlite3" in imports
+    assert "numpy" not in imports
+    with workspace.start("export", "positions") as process:
+        process.stdout.close()
+        assert process.stderr.read() == ""
+
+
+def test_portfolios_with_equal_models_share_one_fit(workspace, monkeypatch):
+    calls, update = [], _GarchCopulaModel.update
+    monkeypatch.setattr(
+        _GarchCopulaModel, "update", lambda *a: calls.append(threading.current_thread()) or update(*a)
+    )
+    model = "model = { window = 50, scenarios = 100 }"
+    workspace.write(
+        FILES, *(portfolio(n, n, model) for n in ("min-cvar", "max-sharpe")), prices=sample_prices(3, 55)
+    )
+    workspace.run()
+    assert len(calls) == 5
+    assert threading.main_thread() not in calls
+
+
+def test_a_failed_solve_holds_and_is_counted(workspace, monkeypatch):
+    workspace.write(
+        FILES, portfolio("p", "min-cvar", HISTORICAL, 'broker.fill = "close"'), prices=sample_prices(4, 25)
+    )
+    fills = workspace.run("--until", "2018-02-01").export("fills")
+
+    def fail(*_):
+        raise SolveError("made to fail")
+
+    monkeypatch.setattr(MinCVaR, "solve", fail)
+    assert "holds what it has: made to fail" in workspace.invoke("run").stderr
+    assert workspace.export("fills").equals(fills)
+    assert workspace.json("status")["portfolios"]["p"]["fallbacks"] == 3
+
+
+def test_a_fit_that_overruns_is_a_fallback(workspace, monkeypatch):
+    release = threading.Event()
+    monkeypatch.setattr(_HistoricalModel, "state", lambda _: release.wait(1) and {})
+    workspace.write(
+        "[daemon]\ntime_limit = 0.05",
+        FILES,
+        portfolio("p", "min-cvar", HISTORICAL),
+        prices=sample_prices(4, 21),
+    )
+    assert workspace.run().export("fallbacks").used.tolist() == ["no forecast", "hold"]
+    assert workspace.export("orders").empty
+
+
+def test_a_bug_stops_the_run_and_shows_in_status(workspace, monkeypatch):
+    monkeypatch.setattr(MinCVaR, "solve", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        workspace.write(FILES, portfolio("p", "min-cvar", HISTORICAL), prices=sample_prices(4, 25)).run()
+    assert workspace.json("status", status=1)["problems"] == ["the run failed: division by zero"]
+
+
+def test_changed_settings_apply_from_the_next_day_and_keep_the_history(workspace):
+    workspace.write(FILES, portfolio("old"), portfolio("p"), prices=sample_prices(3, 40)).run(
+        "--until", "2018-02-01"
+    )
+    before = workspace.export("equity").query("portfolio == 'p'").equity.tolist()
+    workspace.write(
+        FILES, portfolio("p", "min-cvar", HISTORICAL, "symbols = ['AAPL', 'AMD']"), portfolio("new")
+    )
+    assert "p: new settings from today: symbols, model, objective.kind" in workspace.invoke("run").stderr
+    equity = workspace.export("equity").groupby("portfolio")
+    assert equity.get_group("p").equity.tolist()[: len(before)] == before
+    assert (equity.date.max()["old"], equity.date.min()["new"]) == ("2018-02-01", "2018-02-02")
+    assert "BAC" not in workspace.invoke("positions", "-p", "p").stdout
+    assert "add --fresh" in workspace.write(FILES, portfolio("p")).invoke("run").stderr
+    assert "new name" in workspace.write(FILES, portfolio("old")).refusal("run")
