@@ -62,7 +62,7 @@ class Binder:
                 if choices is not None:
                     values[field.name] = self.choose(field.name, table[field.name], choices, where)
             elif field.default is MISSING and field.default_factory is MISSING:
-                raise self.error(where, f"{field.name} is missing. Add a line: {field.name} = ...")
+                raise self.error(where, f"{field.name} is missing. Add it")
         try:
             return kind(**values)
         except ValueError as error:
