@@ -65,7 +65,7 @@ def load_prices() -> tuple[str, pd.DataFrame]:
 def run() -> Iterator[Result]:
     from daemon import service
     from daemon.config.file import load_config
-    from daemon.plan import make_plan
+    from daemon.startup.plan import make_plan
 
     label, prices = load_prices()
     with tempfile.TemporaryDirectory() as name:

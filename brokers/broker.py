@@ -1,65 +1,103 @@
 """The seam between the engine and any broker."""
 
-from collections.abc import Collection, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Protocol
+from datetime import date, datetime
+from typing import Literal, Protocol
 
 from brokers.costs import Costs
 from brokers.orders import Order, OrderReport
 
 
+class BrokerError(Exception):
+    """The broker could not be reached or gave no usable answer. What was asked may or may not be done.
+
+    The engine shows the message in `status` and tries again.
+    """
+
+
+class BrokerSetupError(BrokerError):
+    """Trying again will not help: keys are missing or refused, or the account cannot trade."""
+
+
 @dataclass(frozen=True)
 class Account:
+    """Settled and unsettled cash together, without margin, and whole shares by symbol."""
+
     cash_cents: int
     positions: Mapping[str, int]
 
 
 @dataclass(frozen=True)
-class Quotes:
-    """Prices at which the market traded at `time`."""
+class Activity:
+    """Cash that moved without a trade. `id` is the same every time it is reported."""
 
+    id: str
     time: datetime
-    prices: Mapping[str, float]
+    kind: Literal["dividend", "interest", "fee", "other"]
+    cash_cents: int
+    symbol: str | None = None
 
 
-class Broker(Protocol):
-    """One account. The engine only polls, and looks an order up before it ever sends the same id again."""
+class Broker(ABC):
+    """One account. The engine stores an order before it submits it, and learns everything by polling.
 
-    @property
-    def account_id(self) -> str: ...
+    After a failure or a restart it asks `reports` first, and submits the same order again only if the
+    broker has not heard of it `resend_after` seconds later. So a broker need not detect duplicates.
+    """
 
-    @property
-    def costs(self) -> Costs:
-        """What the engine should expect to pay, for sizing and optimising."""
+    costs: Costs = Costs()
+    """The lots to trade, and the costs to expect when sizing and optimising."""
 
-    @property
-    def is_external(self) -> bool:
-        """Whether orders outlive this process. If so, each is committed to disk before it is sent."""
+    real_money: bool = False
+    """If so, the daemon runs only with `--live`."""
 
-    @property
-    def fills_at_decision(self) -> bool:
-        """Whether orders trade at the prices that their decision saw, as no real market allows."""
+    books_actions: bool = True
+    """Whether the cash of corporate actions comes through `activities`, rather than from the feed."""
 
-    async def connect(self, books: Account, working: Sequence[tuple[Order, OrderReport]]) -> None:
-        """Start. The arguments are what the ledger believes; only a simulator takes them as true."""
+    collar: float = 0.01
+    """Purchases are limited to this share above the last price and sized at that limit, so cash suffices."""
 
-    def observe(self, quotes: Quotes) -> None:
-        """See the feed's prices. Only a simulator needs them."""
+    resend_after: float = 60.0
+    """Seconds within which an order that reached the broker is sure to show in `reports`."""
 
+    accepts_replay: bool = False
+    """Only a stand-in should take orders that were decided on past prices."""
+
+    @abstractmethod
+    async def connect(self) -> str:
+        """Log in, and return an id that tells this account from any other. Called again if it fails."""
+
+    @abstractmethod
     async def submit(self, order: Order) -> None:
-        """Send an order. A refusal is not raised: it shows in the order's report."""
+        """Send an order once, tagged with its id. A refusal is not raised: it shows in the order's report."""
 
-    async def cancel(self, order_id: str) -> None:
-        """Ask for a cancellation. The order's report says what came of it."""
+    @abstractmethod
+    async def cancel(self, order: Order) -> None:
+        """Ask for a cancellation, which may come too late. Harmless for a finished or unknown order."""
 
-    async def reports(self, order_ids: Collection[str]) -> list[OrderReport]:
-        """A report on each of these orders that the broker has received."""
+    @abstractmethod
+    async def reports(self, orders: Sequence[Order]) -> Sequence[OrderReport]:
+        """A report on each of `orders` that the broker has received. When unsure, raise rather than omit."""
 
+    @abstractmethod
     async def account(self) -> Account: ...
+
+    async def activities(self, since: date) -> Sequence[Activity]:
+        """Dividends, interest and fees from `since` on. Deposits and withdrawals do not belong here."""
+        return ()
+
+    def has_news(self) -> bool:
+        """Whether the broker was told of a change since the last `reports`. It hastens the next poll."""
+        return False
+
+    async def close(self) -> None:  # noqa: B027 (optional)
+        """Release connections."""
 
 
 class BrokerSettings(Protocol):
     """A frozen dataclass whose fields are the keys of `[portfolio.broker]`."""
 
-    def build(self) -> Broker: ...
+    def build(self) -> Broker:
+        """Must not touch the network."""

@@ -1,41 +1,109 @@
 """One definition of what trading costs, for the simulator, the sizing and the optimiser."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 
+from brokers.fees import PRESETS, FeeRule, in_force
 from brokers.money import cents, exact
 
 _MAX_BPS = 1000
 
+Leg = tuple[int, float, int]
+"""Shares (negative when sold), their price, and the fee in cents."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """The lot size, and the fee and slippage on each side in basis points of the value traded."""
+    """Lots and costs. Rates are in basis points of the value traded, on each side."""
 
     lot_size: int = 1
+    lot_sizes: dict[str, int] = field(default_factory=dict)
+    odd_lots: bool = False
+    odd_lot_spread_bps: float = 10.0
+    fees: str = field(default="none", metadata={"choices": PRESETS})
+    fee_rules: tuple[FeeRule, ...] = ()
     fee_bps: float = 0.0
+    fee_per_share: float = 0.0
+    min_fee: float = 0.0
+    spread_bps: float = 0.0
     slippage_bps: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.lot_size < 1:
-            raise ValueError(f"lot_size must be at least 1, not {self.lot_size}")
-        for name, value in (("fee_bps", self.fee_bps), ("slippage_bps", self.slippage_bps)):
-            if not 0 <= value <= _MAX_BPS:
+        if (smallest := min([self.lot_size, *self.lot_sizes.values()])) < 1:
+            raise ValueError(f"a lot size must be at least 1, not {smallest}")
+        for name in ("fee_bps", "spread_bps", "slippage_bps", "odd_lot_spread_bps"):
+            if not 0 <= (value := getattr(self, name)) <= _MAX_BPS:
                 raise ValueError(f"{name} must be from 0 to {_MAX_BPS} (1 is 0.01 %), not {value}")
-
-    @property
-    def proportional(self) -> float:
-        """What one side of a trade loses, as a fraction of its value."""
-        return (self.fee_bps + self.slippage_bps) / 1e4
+        if self.fee_per_share < 0 or self.min_fee < 0:
+            raise ValueError("fee_per_share and min_fee must be 0 or more")
 
     @cached_property
-    def _fee_rate(self) -> float:
-        return float(exact(self.fee_bps).scaleb(-4))
+    def _latest(self) -> dict[date, "Tariff"]:
+        return {}
 
-    def execute(self, quantity: int, quote: float) -> tuple[float, int, int]:
-        """The price, the fee and the fall in cash (both in cents) for `quantity` shares, negative to sell."""
-        if self.slippage_bps:
-            slippage = self.slippage_bps if quantity > 0 else -self.slippage_bps
-            quote = float(f"{quote * (1.0 + slippage / 1e4):.12g}")
-        fee = cents(quote, abs(quantity), self._fee_rate)
-        return quote, fee, cents(quote, quantity) + fee
+    def on(self, day: date) -> "Tariff":
+        if day not in self._latest:
+            self._latest.clear()
+            self._latest[day] = Tariff(self, in_force((*PRESETS[self.fees], *self.fee_rules), day))
+        return self._latest[day]
+
+
+class Tariff:
+    """The costs on one day. Each part of a fee is rounded to the cent by itself."""
+
+    def __init__(self, costs: Costs, rules: tuple[FeeRule, ...]) -> None:
+        self._costs = costs
+        self._rules = [(rule, _fraction(rule.bps)) for rule in rules]
+        self._rate = _fraction(costs.fee_bps)
+        self._min_fee = cents(costs.min_fee, 1)
+        self._impact = costs.slippage_bps + costs.spread_bps / 2.0
+        self._is_plain = not (rules or costs.fee_per_share or costs.min_fee)
+        self.least_rate = self._rate + self._impact / 1e4
+        """The share of its value that any trade costs."""
+
+    def lot(self, symbol: str) -> int:
+        """The smallest number of shares that can be bought."""
+        costs = self._costs
+        return 1 if costs.odd_lots else costs.lot_sizes.get(symbol, costs.lot_size)
+
+    def proportional(self, price: float) -> float:
+        """What an average side of a trade at `price` loses, as a fraction. Minimums and caps are ignored."""
+        rules = sum(
+            (rate + r.per_share / price) * (1.0 if r.side == "both" else 0.5) for r, rate in self._rules
+        )
+        return self.least_rate + self._costs.fee_per_share / price + rules
+
+    def legs(self, symbol: str, quantity: int, quote: float, is_first: bool = True) -> list[Leg]:
+        """How `quantity` shares trade at `quote`. Only an order's first execution owes the minimum fee."""
+        costs = self._costs
+        if not costs.odd_lots:
+            return [self._leg(quantity, quote, self._impact, is_first)]
+        # The odd part is an order of its own, in a book with a wider spread.
+        odd = abs(quantity) % costs.lot_sizes.get(symbol, costs.lot_size) * (1 if quantity > 0 else -1)
+        parts = ((quantity - odd, self._impact), (odd, self._impact + costs.odd_lot_spread_bps / 2.0))
+        return [self._leg(shares, quote, impact, is_first) for shares, impact in parts if shares]
+
+    def outlay(self, symbol: str, quantity: int, quote: float, is_first: bool = True) -> int:
+        """The fall in cash, in cents."""
+        total = 0
+        for shares, price, fee in self.legs(symbol, quantity, quote, is_first) if quantity else ():
+            total += cents(price, shares) + fee
+        return total
+
+    def _leg(self, quantity: int, price: float, impact: float, is_first: bool) -> Leg:
+        if impact:
+            price = float(f"{price * (1.0 + (impact if quantity > 0 else -impact) / 1e4):.12g}")
+        shares = abs(quantity)
+        fee = cents(price, shares, self._rate)
+        if not self._is_plain:
+            fee = max(fee + cents(self._costs.fee_per_share, shares), self._min_fee if is_first else 0)
+            for rule, rate in self._rules:
+                if rule.side in ("both", "buy" if quantity > 0 else "sell"):
+                    charge = cents(price, shares, rate) + cents(rule.per_share, shares)
+                    fee += charge if rule.cap is None else min(charge, cents(rule.cap, 1))
+        return quantity, price, fee
+
+
+def _fraction(bps: float) -> float:
+    return float(exact(bps).scaleb(-4))

@@ -27,13 +27,17 @@ LEGAL_MOVES: dict[OrderStatus, frozenset[OrderStatus]] = {
 
 
 class Order(Struct, frozen=True, gc=False):
-    """A market order for `quantity` shares, negative to sell. What is unfilled at `deadline` is cancelled."""
+    """`quantity` shares, negative to sell, at the market or, for a purchase with a `limit`, at most at that.
+
+    The engine cancels what is unfilled at `deadline`, a session's close.
+    """
 
     id: str
     symbol: str
     quantity: int
     created_at: datetime
     deadline: datetime
+    limit: float | None = None
 
 
 class Fill(Struct, frozen=True, gc=False):

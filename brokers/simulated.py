@@ -1,17 +1,31 @@
-"""A broker that fills market orders at the feed's prices."""
+"""A broker that fills orders at the feed's prices."""
 
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from datetime import timedelta
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import Literal
 
-from brokers.broker import Account, Broker, Quotes
+from brokers.broker import Account, Broker
 from brokers.costs import Costs
+from brokers.money import cents
 from brokers.orders import Fill, Order, OrderReport, OrderStatus
 
 _MEMORY = timedelta(days=14)  # how long past its deadline a finished order can still be looked up
+
+OPEN, FILLED, CANCELLED = OrderStatus.OPEN, OrderStatus.FILLED, OrderStatus.CANCELLED
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """Prices at which the market traded at `time`, and the session's volume up to then where it is known."""
+
+    time: datetime
+    prices: Mapping[str, float]
+    volumes: Mapping[str, float] = field(default_factory=dict)
+    is_retroactive: bool = False
+    """Whether even orders that were decided on these prices may trade at them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,20 +36,29 @@ class Simulated(Costs):
     """
 
     fill: Literal["next", "close"] = "next"
+    max_volume_share: float | None = None
+    cash_interest: float = 0.0
 
-    def build(self) -> Broker:
-        return _SimulatedBroker(self)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.max_volume_share is not None and not 0.0 < self.max_volume_share <= 1.0:
+            raise ValueError(f"max_volume_share must be above 0 and at most 1, not {self.max_volume_share}")
+        if not 0.0 <= self.cash_interest < 1.0:
+            raise ValueError(f"cash_interest is a fraction per year, such as 0.04, not {self.cash_interest}")
+
+    def build(self) -> "SimulatedBroker":
+        return SimulatedBroker(self)
 
 
-class _SimulatedBroker:
-    """Keeps its own account, independently of the ledger, so that the two can be compared."""
+class SimulatedBroker(Broker):
+    """Keeps its own account, to be compared with the ledger. It dies with the process: see `restore`."""
 
-    account_id = "simulated"
-    is_external = False
+    books_actions = False
+    collar = resend_after = 0.0
+    accepts_replay = True
 
     def __init__(self, settings: Simulated) -> None:
-        self.costs = settings
-        self.fills_at_decision = settings.fill == "close"
+        self.costs = self.settings = settings
         self._cash_cents = 0
         self._positions: dict[str, int] = {}
         self._quotes: Quotes | None = None
@@ -43,83 +66,107 @@ class _SimulatedBroker:
         self._reports: dict[str, OrderReport] = {}
         self._received: deque[Order] = deque()
 
-    async def connect(self, books: Account, working: Sequence[tuple[Order, OrderReport]]) -> None:
+    def restore(self, books: Account, accepted: Iterable[tuple[Order, tuple[Fill, ...]]] = ()) -> None:
+        """Take the ledger's word for the account and its open orders."""
         self._cash_cents, self._positions = books.cash_cents, dict(books.positions)
-        for order, report in working:
-            self._open[order.id], self._reports[order.id] = order, report
+        for order, fills in accepted:
+            self._open[order.id], self._reports[order.id] = order, OrderReport(order.id, OPEN, fills)
             self._received.append(order)
 
+    def adjust(self, symbol: str | None, shares: int, cash_cents: int) -> None:
+        """Follow a corporate action or a payment of interest."""
+        self._cash_cents += cash_cents
+        if symbol is not None and shares:
+            self._positions[symbol] = self._positions.get(symbol, 0) + shares
+            if self._positions[symbol] == 0:
+                del self._positions[symbol]
+
+    def interest_cents(self, days: int) -> int:
+        """On the present cash over calendar `days`, at a rate that compounds to `cash_interest` a year."""
+        return round(self._cash_cents * ((1.0 + self.settings.cash_interest) ** (days / 365.0) - 1.0))
+
     def observe(self, quotes: Quotes) -> None:
-        self._quotes = quotes
+        self._quotes, self._tariff = quotes, self.costs.on(quotes.time.date())
         for order in sorted(self._open.values(), key=lambda order: order.quantity > 0):
-            if self._match(order):
+            self._reports[order.id] = report = self._match(order, self._reports[order.id].fills)
+            if report.status is not OPEN:
                 del self._open[order.id]
         forget_before = quotes.time - _MEMORY
         while self._received and self._received[0].deadline < forget_before:
             del self._reports[self._received.popleft().id]
 
+    async def connect(self) -> str:
+        return "simulated"
+
     async def submit(self, order: Order) -> None:
         if order.id in self._reports:
             return
         self._received.append(order)
-        lot = self.costs.lot_size
-        if order.quantity == 0 or (order.quantity % lot and -order.quantity != self._held(order)):
-            self._finish(order, OrderStatus.REJECTED, f"not a multiple of the lot of {lot}")
-        elif not self._match(order):
-            self._open[order.id], self._reports[order.id] = order, OrderReport(order.id, OrderStatus.OPEN)
+        lot = self.costs.lot_sizes.get(order.symbol, self.costs.lot_size)
+        is_whole = order.quantity % lot == 0 or -order.quantity == self._positions.get(order.symbol)
+        if order.quantity and (is_whole or self.costs.odd_lots):
+            report = self._match(order, ())
+        else:
+            report = OrderReport(order.id, OrderStatus.REJECTED, (), f"not a multiple of the lot of {lot}")
+        self._reports[order.id] = report
+        if report.status is OPEN:
+            self._open[order.id] = order
 
-    async def cancel(self, order_id: str) -> None:
-        if order := self._open.pop(order_id, None):
-            self._finish(order, OrderStatus.CANCELLED, None)
+    async def cancel(self, order: Order) -> None:
+        if self._open.pop(order.id, None):
+            self._reports[order.id] = OrderReport(order.id, CANCELLED, self._reports[order.id].fills)
 
-    async def reports(self, order_ids: Collection[str]) -> list[OrderReport]:
-        return [self._reports[order_id] for order_id in order_ids if order_id in self._reports]
+    async def reports(self, orders: Sequence[Order]) -> list[OrderReport]:
+        return [self._reports[order.id] for order in orders if order.id in self._reports]
 
     async def account(self) -> Account:
         return Account(self._cash_cents, dict(self._positions))
 
-    def _held(self, order: Order) -> int:
-        return self._positions.get(order.symbol, 0)
-
-    def _finish(self, order: Order, status: OrderStatus, reason: str | None, *fills: Fill) -> None:
-        self._reports[order.id] = OrderReport(order.id, status, fills, reason)
-
-    def _match(self, order: Order) -> bool:
-        """Trade `order` at the latest quotes if it may. Returns whether it is now finished."""
-        quotes = self._quotes
-        if quotes is None:
-            return False
+    def _match(self, order: Order, fills: tuple[Fill, ...]) -> OrderReport:
+        """Trade as much of `order` as the latest quotes allow."""
+        quotes, symbol = self._quotes, order.symbol
+        if (
+            quotes is None
+            or symbol not in quotes.prices
+            or (quotes.time <= order.created_at and not quotes.is_retroactive)
+        ):
+            return OrderReport(order.id, OPEN, fills)
         if quotes.time > order.deadline:
-            self._finish(order, OrderStatus.EXPIRED, None)
-            return True
-        quote = quotes.prices.get(order.symbol)
-        if quote is None or (quotes.time <= order.created_at and not self.fills_at_decision):
-            return False
+            return OrderReport(order.id, OrderStatus.EXPIRED, fills)
 
-        quantity, held = order.quantity, self._held(order)
-        if held + quantity < 0:
-            self._finish(order, OrderStatus.REJECTED, f"only {held} shares are held")
-            return True
-        price, fee, outlay = self.costs.execute(quantity, quote)
-        if outlay > self._cash_cents:
-            quantity = self._affordable(quantity, quote)
-            if quantity == 0:
-                self._finish(order, OrderStatus.REJECTED, "not enough cash")
-                return True
-            price, fee, outlay = self.costs.execute(quantity, quote)
+        filled = sum([fill.quantity for fill in fills]) if fills else 0
+        quantity = remaining = order.quantity - filled
+        if self._positions.get(symbol, 0) + remaining < 0:
+            return _refusal(order, fills, "not enough shares")
+        if (share := self.settings.max_volume_share) and symbol in quotes.volumes:
+            room, lot = max(int(share * quotes.volumes[symbol]) - abs(filled), 0), self._tariff.lot(symbol)
+            if room < abs(remaining):
+                quantity = room // lot * lot * (1 if remaining > 0 else -1)
+        quote = quotes.prices[symbol]
+        legs = self._tariff.legs(symbol, quantity, quote, not fills) if quantity else []
+        if not legs or (order.limit is not None and legs[-1][1] > order.limit):
+            return OrderReport(order.id, OPEN, fills)
 
-        self._cash_cents -= outlay
-        self._positions[order.symbol] = held + quantity
-        if held + quantity == 0:
-            del self._positions[order.symbol]
-        fill = Fill("1", quotes.time, quantity, price, fee)
-        if quantity == order.quantity:
-            self._finish(order, OrderStatus.FILLED, None, fill)
-        else:
-            self._finish(order, OrderStatus.CANCELLED, "not enough cash for the rest", fill)
-        return True
+        outlay = sum([cents(price, shares) + fee for shares, price, fee in legs])
+        if is_short := outlay > self._cash_cents:
+            if not (quantity := self._affordable(symbol, quantity, quote, not fills)):
+                return _refusal(order, fills, "not enough cash")
+            legs = self._tariff.legs(symbol, quantity, quote, not fills)
+            outlay = self._tariff.outlay(symbol, quantity, quote, not fills)
+        self.adjust(symbol, quantity, -outlay)
+        for leg in legs:
+            fills += (Fill(str(len(fills) + 1), quotes.time, *leg),)
+        if is_short:
+            return _refusal(order, fills, "not enough cash for the rest")
+        return OrderReport(order.id, FILLED if quantity == remaining else OPEN, fills)
 
-    def _affordable(self, quantity: int, quote: float) -> int:
-        sizes = range(self.costs.lot_size, quantity, self.costs.lot_size)
-        lots = bisect_right(sizes, self._cash_cents, key=lambda size: self.costs.execute(size, quote)[2])
-        return lots * self.costs.lot_size
+    def _affordable(self, symbol: str, quantity: int, quote: float, is_first: bool) -> int:
+        tariff, lot = self._tariff, self._tariff.lot(symbol)
+        sizes = range(lot, quantity, lot)
+        return lot * bisect_right(
+            sizes, self._cash_cents, key=lambda n: tariff.outlay(symbol, n, quote, is_first)
+        )
+
+
+def _refusal(order: Order, fills: tuple[Fill, ...], reason: str) -> OrderReport:
+    return OrderReport(order.id, CANCELLED if fills else OrderStatus.REJECTED, fills, reason)

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 
 from brokers.broker import Account
-from brokers.costs import Costs
+from brokers.costs import Tariff
 
 
 def plan_trades(
     targets: Mapping[str, float],
     account: Account,
     prices: Mapping[str, float],
-    costs: Costs,
+    tariff: Tariff,
     reserve_cents: int,
     min_value: float,
 ) -> dict[str, int]:
@@ -19,11 +19,11 @@ def plan_trades(
     Trades worth less than `min_value` are skipped, and purchases leave the reserve in cash. A position is
     sold in whole lots or entirely, so an odd lot can always be got rid of.
     """
-    lot, budget = costs.lot_size, account.cash_cents - reserve_cents
+    budget = account.cash_cents - reserve_cents
     trades: dict[str, int] = {}
     wanted: dict[str, float] = {}
     for symbol, target in targets.items():
-        price, held = prices[symbol], account.positions.get(symbol, 0)
+        price, held, lot = prices[symbol], account.positions.get(symbol, 0), tariff.lot(symbol)
         shares = target / price - held
         quantity = round(shares / lot) * lot
         if shares < 0 and (quantity < -held or held + shares <= abs(quantity - shares)):
@@ -32,12 +32,12 @@ def plan_trades(
             continue
         if quantity > 0:
             wanted[symbol] = shares
-        else:
+        elif (outlay := tariff.outlay(symbol, quantity, price)) <= 0:  # or the fee would exceed the proceeds
             trades[symbol] = quantity
-            budget -= costs.execute(quantity, price)[2]
+            budget -= outlay
 
     while True:
-        purchases = afford(wanted, prices, costs, budget)
+        purchases = afford(wanted, prices, tariff, budget)
         small = [symbol for symbol, quantity in purchases.items() if quantity * prices[symbol] < min_value]
         if not small:
             return trades | purchases
@@ -45,33 +45,37 @@ def plan_trades(
 
 
 def afford(
-    wanted: Mapping[str, float], prices: Mapping[str, float], costs: Costs, budget: int
+    wanted: Mapping[str, float], prices: Mapping[str, float], tariff: Tariff, budget: int
 ) -> dict[str, int]:
     """Whole lots near the shares `wanted` that cost at most `budget` cents, fees included.
 
     When cash is short every purchase gives up the same value, which keeps the squared distance from the
     target least. What rounding down leaves over goes to the purchases that are furthest short.
     """
-    if budget <= 0:
+    if budget <= 0 or not wanted:
         return {}
-    lot = costs.lot_size
-    most = {symbol: round(shares / lot) * lot for symbol, shares in wanted.items()}
-    spendable = budget / 100.0 / (1.0 + costs.proportional)
+    lots = {symbol: tariff.lot(symbol) for symbol in wanted}
+    most = {symbol: round(shares / lots[symbol]) * lots[symbol] for symbol, shares in wanted.items()}
+    spendable = budget / 100.0 / (1.0 + tariff.least_rate)
     bought = most.copy()
     if sum([quantity * prices[symbol] for symbol, quantity in most.items()]) > spendable + 0.01 * len(most):
         cut = _equal_cut([shares * prices[symbol] for symbol, shares in wanted.items()], spendable)
-        bought = {s: int(max(shares - cut / prices[s], 0.0) / lot) * lot for s, shares in wanted.items()}
+        bought = {
+            s: int(max(shares - cut / prices[s], 0.0) / lots[s]) * lots[s] for s, shares in wanted.items()
+        }
 
     # So far this was an estimate in floats. From here on it is to the cent.
-    paid = {symbol: costs.execute(quantity, prices[symbol])[2] for symbol, quantity in bought.items()}
+    paid = {symbol: tariff.outlay(symbol, quantity, prices[symbol]) for symbol, quantity in bought.items()}
     left = budget - sum(paid.values())
 
     def benefit(symbol: str) -> float:
-        return (wanted[symbol] - bought[symbol] - lot / 2) * prices[symbol]
+        return (wanted[symbol] - bought[symbol] - lots[symbol] / 2) * prices[symbol]
 
     def change(symbol: str, shares: int) -> bool:
         nonlocal left
-        outlay = costs.execute(bought[symbol] + shares, prices[symbol])[2]
+        if 100.0 * shares * prices[symbol] > max(left, 0) + 1:
+            return False
+        outlay = tariff.outlay(symbol, bought[symbol] + shares, prices[symbol])
         if shares > 0 and outlay - paid[symbol] > left:
             return False
         left -= outlay - paid[symbol]
@@ -81,14 +85,12 @@ def afford(
     stride = 1
     while left < 0:
         symbol = min((symbol for symbol in bought if bought[symbol]), key=benefit)
-        change(symbol, -min(bought[symbol], stride * lot))
+        change(symbol, -min(bought[symbol], stride * lots[symbol]))
         stride += stride // 8 + 1  # a large shortfall in cheap shares must not take a step for each
     short = [symbol for symbol in bought if bought[symbol] < most[symbol]]
     while short:
         short.sort(key=benefit, reverse=True)
-        short = [
-            s for s in short if 100 * lot * prices[s] < left + 1 and change(s, lot) and bought[s] < most[s]
-        ]
+        short = [symbol for symbol in short if change(symbol, lots[symbol]) and bought[symbol] < most[symbol]]
     return {symbol: quantity for symbol, quantity in bought.items() if quantity}
 
 

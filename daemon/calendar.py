@@ -1,6 +1,7 @@
 """Trading days and hours."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -29,7 +30,9 @@ class Session:
 class TradingCalendar:
     """An exchange's sessions, loaded for whatever dates are asked about."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, closures: Collection[date] = (), closes: Mapping[date, time] = {}) -> None:
+        """`closures` are extra holidays. `closes` overrides closing times, in the exchange's own zone."""
+        self._closures, self._closes = closures, closes
         names = {known.upper(): known for known in exchange_calendars.get_calendar_names()} | {"B3": "BVMF"}
         if name.upper() not in names:
             raise InputError(f'[market] calendar "{name}" is unknown. {suggest(name, names)}')
@@ -55,22 +58,43 @@ class TradingCalendar:
         """The session of `day`, or the next one if the exchange is closed then."""
         return self.after(day - timedelta(days=1))
 
+    def at(self, instant: datetime) -> Session:
+        """The session in progress at `instant`, or else the next one, as at the very instant of a close."""
+        session = self.session(instant.date() - timedelta(days=1))
+        while session.close <= instant:
+            session = self.after(session.day)
+        return session
+
+    def last_closed(self, instant: datetime) -> Session:
+        return self.before(self.at(instant).day)
+
     def _cover(self, first: date, last: date) -> None:
         if self._span[0] <= first and last <= self._span[1]:
             return
-        span = (min(self._span[0], first - 2 * _MARGIN), max(self._span[1], last + 2 * _MARGIN))
-        try:
-            schedule = exchange_calendars.get_calendar(self.name, start=span[0], end=span[1]).schedule
-        except ValueError as error:
-            raise InputError(f"the {self.name} calendar does not cover {first} to {last}: {error}") from error
-        self._span, self._days = span, list(schedule.index.date)
+        start = min(self._span[0], first - 2 * _MARGIN)
+        # Loading takes a noticeable time, so reach years ahead where the calendar goes that far.
+        for ahead in (20 * _MARGIN, timedelta(0)):
+            end = max(self._span[1], last + ahead)
+            try:
+                calendar = exchange_calendars.get_calendar(self.name, start=start, end=end)
+                break
+            except ValueError as error:
+                if not ahead:
+                    raise InputError(
+                        f"the {self.name} calendar does not cover {first} to {last}: {error}"
+                    ) from error
+        schedule = calendar.schedule
         opens, closes = (schedule[column].dt.to_pydatetime() for column in ("open", "close"))
         self._sessions = [
-            Session(day, start.astimezone(UTC), self._true_close(day, end.astimezone(UTC)))
-            for day, start, end in zip(self._days, opens, closes, strict=True)
+            Session(day, opening.astimezone(UTC), self._true_close(day, close, calendar.tz).astimezone(UTC))
+            for day, opening, close in zip(schedule.index.date, opens, closes, strict=True)
+            if day not in self._closures
         ]
+        self._span, self._days = (start, end), [session.day for session in self._sessions]
 
-    def _true_close(self, day: date, close: datetime) -> datetime:
+    def _true_close(self, day: date, close: datetime, zone: ZoneInfo) -> datetime:
+        if day in self._closes:
+            return datetime.combine(day, self._closes[day], zone)
         if self.name == "BVMF" and day >= _B3_FOLLOWS_NEW_YORK:
-            return datetime.combine(day, time(16), _NEW_YORK).astimezone(UTC)
+            return datetime.combine(day, time(16), _NEW_YORK)
         return close

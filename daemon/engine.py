@@ -1,89 +1,198 @@
 """The event loop: prices as the feed delivers them, jobs as the clock reaches them."""
 
+import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable, Sequence
-from datetime import date
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 
-from brokers.broker import Quotes
-from daemon.clock import Clock
-from daemon.feeds.feed import DailyBars, Feed
-from daemon.portfolio import Context, Portfolio
+from brokers.simulated import Quotes
+from daemon.calendar import Session
+from daemon.feeds.actions import Action
+from daemon.feeds.feed import DailyBars
+from daemon.market.delivery import Delivery
+from daemon.market.market import Market
+from daemon.operations.controls import Controls
+from daemon.operations.health import Health
+from daemon.portfolio.book import Context
+from daemon.portfolio.portfolio import Portfolio
 from daemon.schedule import Job
 
 log = logging.getLogger(__name__)
 
 # A replay closes hundreds of days a second. Committing them in batches changes nothing but the number of
-# days that a killed run does again.
-_COMMIT_INTERVAL = 0.5  # seconds
+# days that a killed run does again. Anything sent to a real broker is committed first regardless.
+_CHORES_EVERY = 0.5  # seconds
+_OVERDUE_WAIT = timedelta(days=1)  # a job that awaits its bars has no instant to wake at
+
+
+@dataclass(frozen=True)
+class EngineSettings:
+    is_live: bool
+    delist_after: int
+    last_closed: Session | None
+    last_tick: datetime | None
+    on_day_closed: Callable[[date], None]
 
 
 class Engine:
     def __init__(
         self,
-        clock: Clock,
-        feed: Feed,
+        delivery: Delivery,
+        market: Market,
         portfolios: Sequence[Portfolio],
         context: Context,
-        on_day_closed: Callable[[date], None],
+        settings: EngineSettings,
     ) -> None:
-        self._clock = clock
-        self._feed = feed
-        self._portfolios = portfolios
-        self._context = context
-        self._on_day_closed = on_day_closed
-        self._symbols = frozenset(context.history.symbols)
-        self._commit_after = 0.0
-        self._stopping = False
+        self._delivery, self._market, self._portfolios = delivery, market, portfolios
+        self._context, self._settings = context, settings
+        self._external = [portfolio for portfolio in portfolios if not portfolio.book.simulator]
+        self._controls = Controls(portfolios, market, context, self._take_actions)
+        self._health = Health(context.store.records, context.notifier)
+        self._closed, self._last_tick = settings.last_closed, settings.last_tick
+        self._latest: dict[str, float] = {}  # from the present session's ticks
+        self._chores_at = 0.0
+        self.is_stopping = False
 
     def stop(self) -> None:
-        """Ask `run` to return once the current trading day is closed."""
-        self._stopping = True
+        """Ask `run` to return: at once, or in a replay at full speed once the day is closed."""
+        self.is_stopping = True
+        self._context.clock.wake()
 
     async def run(self, jobs: Iterable[Job]) -> None:
-        store = self._context.store
-        for portfolio in self._portfolios:
-            await portfolio.execution.recover()
         for job in jobs:
-            while (bars := await self._feed.next_event(job.due)) is not None:
-                await self._take_bars(bars.only(self._symbols))
-            if job.name == "decide":
+            self._session = session = job.session
+            if not await self._wait_for(job):
+                break
+            if job.name == "open":
                 for portfolio in self._portfolios:
-                    await portfolio.decide(job.session, self._clock.now())
+                    portfolio.entitlements.open(session)
+            elif job.name == "decide":
+                await self._close_out_the_silent(session)
+                for portfolio in self._portfolios:
+                    await portfolio.decide(session)
             else:
-                await self._close(job.session.day)
-            store.records.job_done(job.name, job.session.day)
-            if job.name == "close":
-                if self._stopping:
-                    break
-                if time.monotonic() >= self._commit_after:
-                    await store.start_commit()
-                    self._commit_after = time.monotonic() + _COMMIT_INTERVAL
-        await store.commit()
+                await self._close(session)
+            self._context.store.records.job_done(job.name, session.day)
+        await self._context.store.commit()
+
+    async def _wait_for(self, job: Job) -> bool:
+        """Take events and do the chores until `job` can run. False if it is time to stop instead."""
+        clock, session, is_watched = self._context.clock, job.session, self._context.is_watched
+        is_idle = is_watched
+        if self._settings.is_live:
+            self._context.store.records.json_fact(
+                "next_job", {"job": job.name, "day": session.day, "due": job.due}
+            )
+        while job.name != "close":  # the close follows its decision at once
+            if is_idle or (time.monotonic() >= self._chores_at and (is_watched or job.name == "open")):
+                await self._do_chores()
+            if self.is_stopping and (is_watched or job.name == "open"):
+                return False
+            polls = [due for portfolio in self._external if (due := portfolio.next_poll())]
+            if polls and min(polls) <= clock.now():
+                await self._tend()
+                continue
+            now = clock.now()
+            if now >= job.due and (job.name == "open" or self._delivery.is_done(session)):
+                break
+            until = min(
+                [job.due if now < job.due else job.due + _OVERDUE_WAIT * (1 + (now - job.due).days), *polls]
+            )
+            event = await self._delivery.next_event(session, until)
+            is_idle = event is None and self._settings.is_live
+            if isinstance(event, DailyBars):
+                await self._take_bars(self._market.screen(event))
+            elif isinstance(event, Quotes):
+                await self._take_ticks(event)
+            elif event:
+                await self._take_actions(event)
+        return True
+
+    async def _do_chores(self) -> None:
+        await asyncio.sleep(0)  # the heartbeat's turn, in a replay that never waits
+        await self._controls.obey()
+        if self._settings.is_live:
+            await self._tend()
+        problems: dict[tuple[str | None, str], str] = {
+            (None, k): v for k, v in self._delivery.problems().items()
+        }
+        for portfolio in self._external:
+            problems |= {(portfolio.name, kind): text for kind, text in portfolio.problems().items()}
+        self._health.update(problems)
+        await self._context.store.start_commit()
+        self._chores_at = time.monotonic() + _CHORES_EVERY
+
+    async def _tend(self) -> None:
+        session, now = self._session, self._context.clock.now()
+        is_trading = session.open <= now < session.close and self._delivery.knows_actions(session)
+        is_between_closes = self._settings.is_live and not self._delivery.is_done(session)
+        for portfolio in self._portfolios:
+            await portfolio.tend(
+                self._prices() if is_trading else None, self._closed if is_between_closes else None
+            )
+
+    def _prices(self) -> Mapping[str, float]:
+        closes = self._context.history.prices
+        return ChainMap(self._latest, closes) if self._latest else closes
+
+    async def _take_actions(self, actions: list[Action]) -> None:
+        new = [action for action in actions if self._market.is_new(action, actions)]
+        for action in new:
+            if action.kind != "dividend":
+                for portfolio in self._portfolios:
+                    await portfolio.withdraw(f"a {action.kind}", action.symbol)
+        # Nothing in this loop waits, so an action and its entries reach the disk together.
+        for action in new:
+            self._market.admit(action)
+            self._latest.pop(action.symbol, None)
+            same_day = self._market.actions_on(action.day)
+            for portfolio in self._portfolios:
+                portfolio.entitlements.book(action, self._session, same_day)
+        await self._market.restate(new)
+
+    async def _take_ticks(self, ticks: Quotes) -> None:
+        prices = self._market.believable(ticks.prices)
+        self._latest |= prices
+        if any(portfolio.execution.working for portfolio in self._portfolios):
+            self._last_tick = max(ticks.time, self._last_tick or ticks.time)
+            self._context.store.records.facts(last_tick=self._last_tick.isoformat())
+            await self._trade(Quotes(ticks.time, prices, ticks.volumes))
 
     async def _take_bars(self, bars: DailyBars) -> None:
-        if not bars.closes:
-            return
-        history, session = self._context.history, self._context.calendar.session(bars.day)
-        if bars.opens:
-            await self._trade(Quotes(session.open, bars.opens))
-        history.append(bars)
-        await self._trade(Quotes(session.close, bars.closes))
-        # Last, so that a day stored is a day whose prices every order has met.
-        self._context.store.records.prices(bars)
+        session = self._session
+        # After ticks, the open is in the past.
+        if bars.opens and not (self._last_tick and self._last_tick >= session.open):
+            self._latest = self._market.believable(bars.opens)
+            await self._trade(Quotes(session.open, self._latest, bars.volumes))
+        self._latest = {}
+        if bars.closes:
+            self._context.history.append(bars)
+            self._context.store.records.prices(bars)
+        await self._trade(Quotes(session.close, bars.closes, bars.volumes))
 
     async def _trade(self, quotes: Quotes) -> None:
         for portfolio in self._portfolios:
-            portfolio.broker.observe(quotes)
-            if not portfolio.execution.is_idle:
-                await portfolio.execution.advance({**self._context.history.prices, **quotes.prices})
+            await portfolio.observe(quotes, self._prices())
 
-    async def _close(self, day: date) -> None:
+    async def _close_out_the_silent(self, session: Session) -> None:
+        """A symbol that has had no price for long enough is taken to be delisted."""
+        history, limit = self._context.history, self._settings.delist_after
+        held = {s for p in self._portfolios if not p.book.broker.books_actions for s in p.book.ledger.shares}
+        unpriced = [symbol for symbol in held if symbol not in history.fresh(session.day)]
+        if silent := [s for s in unpriced if history.silence(s) >= limit and not self._market.is_suspect(s)]:
+            await self._take_actions([Action("delisting", symbol, session.day) for symbol in sorted(silent)])
+
+    async def _close(self, session: Session) -> None:
+        day, self._closed = session.day, session
         equities = [await portfolio.close(day) for portfolio in self._portfolios]
-        level = logging.INFO if self._context.calendar.after(day).day.month != day.month else logging.DEBUG
+        is_month_end = self._context.calendar.after(day).day.month != day.month
+        level = logging.INFO if is_month_end or self._context.is_watched else logging.DEBUG
         if log.isEnabledFor(level):
             parts = (
                 f"{p.name} {cents / 100:,.0f}" for p, cents in zip(self._portfolios, equities, strict=True)
             )
             log.log(level, "%s equity: %s", day, " | ".join(parts))
-        self._on_day_closed(day)
+        self._settings.on_day_closed(day)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Literal
 
 from daemon.calendar import Session, TradingCalendar
@@ -14,17 +14,21 @@ HOLDING_DAYS: dict[Rebalance, float] = {"daily": 1, "weekly": 5, "monthly": 21, 
 
 @dataclass(frozen=True)
 class Job:
-    name: Literal["decide", "close"]
+    name: Literal["open", "decide", "close"]
     session: Session
     due: datetime
 
 
-def jobs(calendar: TradingCalendar, first: date, last: date) -> Iterator[Job]:
-    """The jobs of each session in order. The books close after the decision, whose fills they include."""
+def jobs(calendar: TradingCalendar, first: date, last: date, delay: timedelta) -> Iterator[Job]:
+    """Each session's jobs in order, as one-shot instants. Its bars are final `delay` after its close.
+
+    The books close after the decision, whose fills they may include.
+    """
     session = calendar.session(first)
     while session.day <= last:
-        yield Job("decide", session, session.close)
-        yield Job("close", session, session.close)
+        yield Job("open", session, session.open)
+        yield Job("decide", session, session.close + delay)
+        yield Job("close", session, session.close + delay)
         session = calendar.after(session.day)
 
 

@@ -1,56 +1,77 @@
-"""Wires a plan and a database into a running engine."""
+"""The life of the process: the lock, the clock, signals and the heartbeat, around one engine."""
 
 import asyncio
-import hashlib
 import logging
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from datetime import date
+from contextlib import AsyncExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import date, timedelta
 
-from daemon.clock import ReplayClock
-from daemon.config.components import PortfolioSpec
-from daemon.continuity import Outset, find_outset
-from daemon.engine import Engine
-from daemon.errors import TailkeeperError
-from daemon.history import History
-from daemon.ledger import Entry
-from daemon.plan import Plan, data_warnings
-from daemon.portfolio import Context, Portfolio
+from daemon.clock import Clock, PacedClock, ReplayClock, WallClock
+from daemon.errors import InputError, TailkeeperError
+from daemon.operations import systemd
+from daemon.operations.logs import log_file
+from daemon.operations.notifier import Notifier
 from daemon.schedule import jobs
-from daemon.shared_model import SharedModel
+from daemon.startup.accounts import linked_accounts
+from daemon.startup.continuity import Outset, find_outset
+from daemon.startup.plan import FOREVER, Plan, data_warnings
+from daemon.startup.wiring import build_engine
 from daemon.store.reader import NoDatabase, open_reader
-from daemon.store.resume import load_model_state, load_progress, to_date
+from daemon.store.resume import to_date
 from daemon.store.writer import Writer, open_writer
 
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_INTERVAL = 5.0  # seconds
 
-OnProgress = Callable[[date, int, int], None]
-"""Called with the day just closed, how many are closed, and how many there are in all."""
+
+@dataclass(frozen=True)
+class Options:
+    """`on_progress` gets the day just closed, how many are closed, and how many there are, if known."""
+
+    until: date | None = None
+    speed: float | None = None
+    real_money: bool = False
+    on_progress: Callable[[date, int, int | None], None] = lambda *_: None
 
 
 def preview(plan: Plan) -> Outset:
-    """Where a run would begin, found without writing anything."""
+    """Where a run would begin, found without writing or trading."""
     try:
         with open_reader(plan.config.daemon.database) as reader:
-            return find_outset(plan, reader)
+            outset = find_outset(plan, reader)
     except NoDatabase:
-        return find_outset(plan, None)
+        outset = find_outset(plan, None)
+    asyncio.run(_try_accounts(plan, outset))
+    return outset
 
 
-def run(plan: Plan, until: date | None = None, on_progress: OnProgress | None = None) -> bool:
-    """Replay to the feed's end, to `until`, or to SIGINT or SIGTERM. Returns whether the end was reached."""
+def check_options(plan: Plan, options: Options) -> None:
+    if plan.real_money and not options.real_money:
+        raise InputError("this config trades real money. To confirm that, run it with --live.")
+    if options.real_money and not plan.real_money:
+        raise InputError(
+            "--live is given, but no broker in the config has live = true. Remove one or add the other."
+        )
+    if options.speed and plan.feed.info.is_live:
+        raise InputError("--speed paces a replay, but this feed runs on the wall clock. Leave it out.")
+
+
+def run(plan: Plan, options: Options = Options()) -> bool:
+    """Run to the feed's end, to `until`, or to SIGINT or SIGTERM. Returns whether the end was reached."""
+    check_options(plan, options)
     path = plan.config.daemon.database
-    outset = None if path.exists() else find_outset(plan, None)  # bad input leaves no database behind
-    with open_writer(path) as store:
+    outset = None if path.exists() else preview(plan)  # bad input leaves no database behind
+    with open_writer(path) as store, log_file(plan.config.daemon):
         if outset is None or store.reader.facts():
             outset = find_outset(plan, store.reader)
+        was_killed = store.reader.value("SELECT state FROM runs ORDER BY id DESC LIMIT 1") == "running"
         store.begin_run()
         try:
-            asyncio.run(_serve(plan, outset, store, min(plan.last_day, until or date.max), on_progress))
+            asyncio.run(_serve(plan, outset, store, options, was_killed))
         except Exception as error:
             with suppress(TailkeeperError):  # the cause may be the database itself
                 store.end_run("failed", str(error) or type(error).__name__)
@@ -60,143 +81,132 @@ def run(plan: Plan, until: date | None = None, on_progress: OnProgress | None = 
         return finished
 
 
-async def _serve(
-    plan: Plan, outset: Outset, store: Writer, last: date, on_progress: OnProgress | None
-) -> None:
-    calendar = plan.calendar
+async def _try_accounts(plan: Plan, outset: Outset) -> None:
+    async with linked_accounts(plan, outset, WallClock.now(), lock=False):
+        pass
+
+
+async def _serve(plan: Plan, outset: Outset, store: Writer, options: Options, was_killed: bool) -> None:
+    last = min(plan.last_day, options.until or FOREVER)
+    systemd.notify("READY=1")
     if outset.day > last:
-        log.info("nothing to do: the books are closed up to %s", calendar.before(outset.day).day)
-        if outset.changes or {spec.name for spec in plan.portfolios} - outset.stored.keys():
+        log.info("nothing to do: the books are closed up to %s", plan.calendar.before(outset.day).day)
+        if outset.changes or plan.brokers.keys() - outset.stored.keys():
             log.warning("the config has changed, but these results have not. To replay it, add --fresh.")
         return
-    log.info(
-        "%s %s to %s on %s",
-        "resuming" if outset.stored else "replaying",
-        outset.day,
-        last,
-        plan.feed.info.label,
-    )
     for warning in data_warnings(plan):
         log.warning("%s", warning)
 
-    # Whatever is held must go on being priced, even if the config has dropped it.
-    held = [row[0] for row in store.reader.rows("SELECT DISTINCT symbol FROM orders")]
-    sessions = calendar.between(outset.first_day, plan.last_day)
-    history = History(sorted({*plan.symbols, *held}), min(plan.depth, len(outset.past) + len(sessions)))
-    for bars in outset.past:
-        history.append(bars.only(history.symbols))
-    models = _build_models(plan, outset, store)
-    _register(plan, outset, store, models)
-    await store.commit()
-    context = Context(calendar, history, store, plan.config.daemon.time_limit)
-    portfolios = [
-        Portfolio(spec, models.get(spec.name), load_progress(store.reader, spec.name), context)
-        for spec in plan.portfolios
-    ]
+    notifier = Notifier(store.records, WallClock.now, plan.config.alerts.address())
+    heartbeat = asyncio.create_task(_beat(store, max(_HEARTBEAT_INTERVAL, plan.config.daemon.check_seconds)))
+    try:
+        if was_killed and plan.feed.info.is_live:
+            notifier.alert("restart", "restarted after ending without a clean stop")
+        replay_to = min(_last_replayed_day(plan, outset, store), last)
+        is_stopping = False
+        if outset.day <= replay_to:
+            is_stopping = await _run_engine(plan, outset, store, notifier, options, replay_to, is_live=False)
+        if replay_to < last and not is_stopping:
+            outset = find_outset(plan, store.reader) if outset.day <= replay_to else outset
+            await _run_engine(plan, outset, store, notifier, options, last, is_live=True)
+    except Exception as error:
+        log.debug("the run failed", exc_info=True)
+        notifier.alert("failure", f"the daemon has stopped: {error or type(error).__name__}")
+        raise
+    finally:
+        systemd.notify("STOPPING=1")
+        heartbeat.cancel()
+        await notifier.close()
 
-    numbers = {session.day: number for number, session in enumerate(sessions, start=1)}
+
+def _last_replayed_day(plan: Plan, outset: Outset, store: Writer) -> date:
+    """A live feed with a `start` in the past is replayed up to its latest day, once, in a new database."""
+    if not plan.feed.info.is_live:
+        return FOREVER
+    if outset.stored:
+        return to_date(store.reader.facts().get("backfill_to")) or date.min
+    if outset.day >= plan.days[-1].day:
+        return date.min
+    store.records.facts(backfill_to=(day := plan.days[-2].day))
+    return day
+
+
+async def _run_engine(
+    plan: Plan, outset: Outset, store: Writer, notifier: Notifier, options: Options, last: date, is_live: bool
+) -> bool:
+    """Returns whether it was told to stop."""
+    calendar, info = plan.calendar, plan.feed.info
+    # The feed's own pace is for watching it go on and on. With an end in sight, results are what is wanted.
+    speed = options.speed or (info.speed if last == FOREVER else None)
+    ending = "on the wall clock" if is_live else "onwards" if last == FOREVER else f"to {last}"
+    log.info("%s from %s %s; feed: %s", "running" if is_live else "replaying", outset.day, ending, info.label)
+    total = (
+        None
+        if is_live or plan.last_day == FOREVER
+        else len(calendar.between(outset.first_day, plan.last_day))
+    )
+    done = len(calendar.between(outset.first_day, outset.day)) - 1
 
     def on_day_closed(day: date) -> None:
-        if on_progress:
-            on_progress(day, numbers[day], len(numbers))
+        nonlocal done
+        options.on_progress(day, done := done + 1, total)
+        store.records.facts(**{"live_to" if is_live else "replayed_to": day})
 
-    previous = calendar.before(outset.day)
-    clock = ReplayClock(previous.close)
-    plan.feed.subscribe(clock, max(previous.day, history.day or date.min))
-    decided = to_date(store.reader.value("SELECT max(date) FROM jobs WHERE job = 'decide'"))
-    engine = Engine(clock, plan.feed, portfolios, context, on_day_closed)
-    heartbeat = asyncio.create_task(_beat(store))
-    try:
-        with _stop_on_signals(engine):
-            await engine.run(
-                j for j in jobs(calendar, outset.day, last) if (j.name, j.session.day) != ("decide", decided)
-            )
-    finally:
-        heartbeat.cancel()
-
-
-def _build_models(plan: Plan, outset: Outset, store: Writer) -> dict[str, SharedModel]:
-    """By portfolio name. A model whose symbols were changed carries on from the state it had before."""
-    shared: dict[str, SharedModel] = {}
-    models = {}
-    for spec in plan.portfolios:
-        if spec.model is None:
-            continue
-        key, description = _model_key(spec), spec.description["model"]
-        if key not in shared:
-            shared[key] = SharedModel(key, spec.model, description, spec.symbols, plan.config.daemon.seed)
-            old = outset.stored.get(spec.name)
-            in_use = any(stored.model_key == key for stored in outset.stored.values())
-            source = key if in_use else old.model_key if old else None
-            if state := load_model_state(store.reader, source, description):
-                shared[key].model.restore(state)
-        models[spec.name] = shared[key]
-        shared[key].portfolios.append(spec.name)
-    return models
+    async with AsyncExitStack() as stack:
+        # A replay's clock must not go back on a restart. And nothing can happen before the first decision.
+        is_at_close = outset.day == outset.first_day or (outset.past and outset.past[-1].day >= outset.day)
+        start = (calendar.session(outset.day) if is_at_close else calendar.before(outset.day)).close
+        clock: Clock = PacedClock(start, calendar, speed) if speed else ReplayClock(start)
+        if is_live:
+            clock = WallClock(plan.config.daemon.check_seconds)
+            stack.callback(clock.close)
+        notifier.now = clock.now
+        links = await stack.enter_async_context(linked_accounts(plan, outset, clock.now(), lock=True))
+        engine, delivery = await build_engine(
+            plan,
+            outset,
+            links,
+            store,
+            clock,
+            notifier,
+            is_live=is_live,
+            is_watched=is_live or bool(speed),
+            on_day_closed=on_day_closed,
+        )
+        stack.push_async_callback(delivery.close)
+        query = "SELECT job FROM jobs WHERE job IN ('open', 'decide') AND date = ?"
+        begun = {(row[0], outset.day) for row in store.reader.rows(query, str(outset.day))}
+        schedule = jobs(calendar, outset.day, last, info.delay if is_live else timedelta(0))
+        with _stop_on_signals(engine.stop):
+            await engine.run(job for job in schedule if (job.name, job.session.day) not in begun)
+        return engine.is_stopping
 
 
-def _model_key(spec: PortfolioSpec) -> str:
-    return hashlib.sha256(spec.model_identity.encode()).hexdigest()[:16]
-
-
-def _register(plan: Plan, outset: Outset, store: Writer, models: dict[str, SharedModel]) -> None:
-    """Store the prices so far, and what the config says from this day on."""
-    records, info = store.records, plan.feed.info
-    records.facts(
-        calendar=plan.calendar.name,
-        benchmark=plan.benchmark,
-        feed=info.label,
-        basis=info.basis,
-        first_day=outset.first_day,
-        last_day=plan.last_day,
-    )
-    for bars in outset.unstored:
-        records.prices(bars)
-    for position, spec in enumerate(plan.portfolios):
-        opening, model = spec.settings.cash_cents, models.get(spec.name)
-        records.portfolio(spec.name, position, opening, model.key if model else None)
-        if spec.name not in outset.stored:
-            deposit = Entry("deposit", cash_cents=opening)
-            records.journal(spec.name, plan.calendar.session(outset.day).open, deposit, "opening", spec.name)
-        elif spec.name in outset.changes:
-            log.info(
-                "%s %s: new settings from today: %s",
-                outset.day,
-                spec.name,
-                ", ".join(outset.changes[spec.name]),
-            )
-        else:
-            continue
-        records.settings(spec.name, outset.day, spec.description)
-    for old in outset.stored.values():
-        if old.is_active and old.name not in {spec.name for spec in plan.portfolios}:
-            records.portfolio(old.name, None, old.opening_cents, None)
-            log.warning("%s %s: not in the config any more; its books end here", outset.day, old.name)
-
-
-async def _beat(store: Writer) -> None:
+async def _beat(store: Writer, interval: float) -> None:
+    """It runs on the event loop and waits for the disk, so it stops if either is stuck."""
     while True:
-        await asyncio.sleep(_HEARTBEAT_INTERVAL)
+        systemd.notify("WATCHDOG=1")
+        await asyncio.sleep(interval)
         with suppress(TailkeeperError):  # the next commit will report it
             await store.beat()
 
 
 @contextmanager
-def _stop_on_signals(engine: Engine) -> Iterator[None]:
-    """The first signal stops the engine after the current day. A second has its usual effect."""
+def _stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """The first signal stops the engine cleanly. A second has its usual effect."""
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.getsignal(number) for number in numbers}
+    before, loop = {number: signal.getsignal(number) for number in numbers}, asyncio.get_running_loop()
 
     def restore() -> None:
         for number, handler in before.items():
             signal.signal(number, handler)
 
-    def stop(*_: object) -> None:
+    def on_signal(*_: object) -> None:
         restore()
-        engine.stop()
+        loop.call_soon_threadsafe(stop)
 
     for number in numbers:
-        signal.signal(number, stop)
+        signal.signal(number, on_signal)
     try:
         yield
     finally:

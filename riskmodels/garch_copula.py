@@ -16,7 +16,15 @@ from riskmodels.draws import Draws
 from riskmodels.forecast import Forecast
 from riskmodels.margins.estimation import EWMA, estimate_margin
 from riskmodels.margins.garch import GarchMargin, GarchParameters, Mean, filter_garch
-from riskmodels.model import Fallback, FitError, ReturnWindow, RiskModel, State, require_at_least
+from riskmodels.model import (
+    Fallback,
+    FitError,
+    ReturnWindow,
+    RiskModel,
+    State,
+    require_at_least,
+    require_window,
+)
 
 _COLD_START_EVERY = 5  # days
 _MAX_SCENARIOS = 10_000_000
@@ -46,7 +54,7 @@ class GarchCopula:
     reselect_every: int = 63
 
     def __post_init__(self) -> None:
-        require_at_least(50, window=self.window)
+        require_window(self.window, 50)
         require_at_least(100, scenarios=self.scenarios)
         require_at_least(1, refit_every=self.refit_every, reselect_every=self.reselect_every)
         if self.scenarios > _MAX_SCENARIOS:

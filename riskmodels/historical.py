@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmodels.forecast import Forecast
-from riskmodels.model import Fallback, ReturnWindow, RiskModel, State, require_at_least
+from riskmodels.model import Fallback, ReturnWindow, RiskModel, State, require_window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +15,7 @@ class Historical:
     window: int = 250
 
     def __post_init__(self) -> None:
-        require_at_least(2, window=self.window)
+        require_window(self.window, 2)
 
     def build(self, seed: int = 1) -> RiskModel:
         return _HistoricalModel(self.window)

@@ -63,3 +63,9 @@ def require_at_least(minimum: int, **settings: int) -> None:
     for name, value in settings.items():
         if value < minimum:
             raise ValueError(f"{name} must be at least {minimum}, not {value}")
+
+
+def require_window(window: int, minimum: int) -> None:
+    require_at_least(minimum, window=window)
+    if window > 25_000:
+        raise ValueError(f"window is in trading days, and {window} would be over a century")

@@ -1,5 +1,6 @@
 """Forecast and current weights in, target weights out."""
 
+from strategies.bounds import project
 from strategies.objective import Objective, Problem, Solution, SolveError
 from strategies.objectives.equal_weight import EqualWeight
 from strategies.objectives.max_sharpe import MaxSharpe
@@ -16,4 +17,5 @@ __all__ = [
     "SolveError",
     "Strategy",
     "Target",
+    "project",
 ]

@@ -2,12 +2,13 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does, before numpy is imported
 
-from pathlib import Path
 
 import hypothesis
 import pytest
 
-from tests.support import Workspace
+from tests import alpaca_server
+from tests.live import Wall
+from tests.support import DATA, Workspace
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -20,7 +21,22 @@ def workspace(tmp_path):
 
 @pytest.fixture(scope="session")
 def real_data():
-    folder = Path(os.environ.get("TAILKEEPER_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not (folder / "dow").is_dir():
+    if not (DATA / "dow").is_dir():
         pytest.skip("needs the real market data: set TAILKEEPER_DATA to its folder")
-    return folder
+    return DATA
+
+
+@pytest.fixture
+def alpaca(monkeypatch):
+    """A stand-in for Alpaca on loopback, with its keys in the environment."""
+    monkeypatch.setenv("APCA_API_KEY_ID", alpaca_server.KEY)
+    monkeypatch.setenv("APCA_API_SECRET_KEY", alpaca_server.SECRET)
+    with alpaca_server.AlpacaServer() as server:
+        yield server
+
+
+@pytest.fixture
+def wall(monkeypatch):
+    """The wall clock, which the test sets, and daemons that run on it."""
+    with Wall(monkeypatch) as clock:
+        yield clock

@@ -1,4 +1,4 @@
-"""The commands that set up and run the daemon. They import the numerics only when called."""
+"""The commands that check and run a config. They import the numerics only when called."""
 
 import gc
 import logging
@@ -10,34 +10,26 @@ import click
 from daemon.cli import views
 from daemon.cli.options import config_option
 from daemon.config.file import load_config
-from daemon.errors import InputError, abridge
+from daemon.errors import TailkeeperError, abridge
 from daemon.reports.performance import build_report
 from daemon.store.reader import open_reader
 
 log = logging.getLogger(__name__)
 
-TEMPLATE = Path(__file__).parents[1] / "config" / "template.toml"
+_SESSION_SECONDS = 6.5 * 3600
 
 
-@click.command()
-@config_option
-def init(config_path: Path) -> None:
-    """Write a commented config that runs as it is."""
-    try:
-        if not config_path.parent.exists():
-            config_path.parent.mkdir(parents=True)
-        with config_path.open("xb") as file:
-            file.write(TEMPLATE.read_bytes())
-    except FileExistsError:
-        raise InputError(
-            f"{config_path} already exists. Move it away, or name another file with -c."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"cannot write {config_path}: {error.strerror}. Name another file with -c."
-        ) from error
-    option = "" if config_path == Path("config.toml") else f" -c {config_path}"
-    click.echo(f"Wrote {config_path}. Try it with: tailkeeper run{option}")
+class _Speed(click.ParamType):  # type: ignore[type-arg]
+    name = "speed"
+
+    def convert(self, value: str, parameter: click.Parameter | None, context: click.Context | None) -> float:
+        try:
+            number = float(value.removesuffix("x"))
+        except ValueError:
+            number = 0.0
+        if not number > 0:
+            self.fail(f"{value!r} is no speed. Write 5 for five days a second, or 60x for a minute a second.")
+        return number / _SESSION_SECONDS if value.endswith("x") else number
 
 
 @click.command()
@@ -46,15 +38,20 @@ def check(config_path: Path) -> None:
     """Validate the config, data and database without trading."""
     config = load_config(config_path)
     from daemon import service
-    from daemon.plan import data_warnings, make_plan, universes_on
+    from daemon.startup.first_day import universes_on
+    from daemon.startup.plan import FOREVER, data_warnings, make_plan
 
     plan = make_plan(config)
+    if plan.feed_error:
+        raise TailkeeperError(f"the feed fails: {plan.feed_error}.")
     outset = service.preview(plan)
     for warning in data_warnings(plan):
         click.echo(f"warning: {warning}", err=True)
-    info, remaining = plan.feed.info, len(plan.calendar.between(outset.day, plan.last_day))
-    span = f"{plan.days[0].day} to {plan.days[-1].day}"
-    ahead = f"{outset.day} to {plan.last_day}, {remaining} trading days" if remaining else "nothing"
+    info, span = plan.feed.info, f"{plan.days[0].day} to {plan.days[-1].day}"
+    ahead = f"from {outset.day}{' on the wall clock' if info.is_live else ''}, until stopped"
+    if plan.last_day != FOREVER:
+        remaining = len(plan.calendar.between(outset.day, plan.last_day))
+        ahead = f"{outset.day} to {plan.last_day}, {remaining} trading days" if remaining else "nothing"
     click.echo(f"Feed:      {info.label}")
     click.echo(f"Prices:    {len(plan.symbols)} symbols, {span}, taken as {info.basis}")
     click.echo(f"Market:    {plan.calendar.name}, benchmark {plan.benchmark or 'none'}")
@@ -63,7 +60,8 @@ def check(config_path: Path) -> None:
     for spec, universe in zip(plan.portfolios, universes_on(plan, outset.day), strict=True):
         model = f" on {spec.description['model']['kind']}" if spec.model else ""
         what = f"{spec.description['objective']['kind']}{model}, rebalance {spec.settings.rebalance}"
-        click.echo(f"Portfolio: {spec.name}: {what}, {len(spec.symbols)} symbols")
+        broker = spec.description["broker"]["kind"] + (" with REAL MONEY" if plan.real_money else "")
+        click.echo(f"Portfolio: {spec.name}: {what}, {len(spec.symbols)} symbols, broker {broker}")
         for why in sorted(set(universe.excluded.values())):
             click.echo(
                 f"           waiting, {why}: {abridge(s for s, r in universe.excluded.items() if r == why)}"
@@ -76,29 +74,44 @@ def check(config_path: Path) -> None:
 @click.command()
 @config_option
 @click.option("--until", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="Stop after this day.")
+@click.option(
+    "--speed", type=_Speed(), help="Pace a replay: trading days a second, or as 60x for times real time."
+)
 @click.option("--fresh", is_flag=True, help="Start over. The old database is kept under another name.")
+@click.option("--live", is_flag=True, help="Confirm that the config's broker may trade real money.")
 @click.option("-v", "--verbose", is_flag=True, help="Log every decision and fill.")
-@click.option("-q", "--quiet", is_flag=True, help="Log only warnings, and show no progress.")
-def run(config_path: Path, until: datetime | None, fresh: bool, verbose: bool, quiet: bool) -> None:
+@click.option("-q", "--quiet", is_flag=True, help="Show only warnings, and no progress.")
+def run(
+    config_path: Path,
+    until: datetime | None,
+    speed: float | None,
+    fresh: bool,
+    live: bool,
+    verbose: bool,
+    quiet: bool,
+) -> None:
     """Run the daemon, or resume a run that was stopped."""
     config = load_config(config_path)
     from daemon import service
     from daemon.cli.progress import logging_with_progress
-    from daemon.plan import first_day, make_plan
+    from daemon.startup.first_day import first_day
+    from daemon.startup.plan import make_plan
     from daemon.store.writer import set_aside
 
     plan = make_plan(config)
     gc.freeze()  # what is loaded by now stays for good, so the collector need not walk it again and again
-    level = logging.WARNING if quiet else logging.DEBUG if verbose else logging.INFO
-    with logging_with_progress(level, show_bar=not quiet) as on_progress:
+    as_json = config.daemon.log_format == "json"
+    with logging_with_progress(verbose, quiet, plan.feed.info.is_live, as_json) as on_progress:
+        options = service.Options(until and until.date(), speed, live, on_progress)
         if fresh:
+            service.check_options(plan, options)
             first_day(plan)  # refuse a config that cannot run before moving anything
             if kept := set_aside(config.daemon.database):
                 log.info("the old database is now %s", kept)
-        if not service.run(plan, until and until.date(), on_progress):
-            log.info("stopped before the end; `tailkeeper run` resumes")
+        if not service.run(plan, options):
+            log.info("stopped; `tailkeeper run` resumes")
     with open_reader(config.daemon.database) as reader:
         views.show_report(build_report(reader))
 
 
-COMMANDS = (init, check, run)
+COMMANDS = (check, run)

@@ -8,28 +8,36 @@ from datetime import date
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from daemon.operations.logs import Formatter
+
 _STYLES = {logging.DEBUG: "dim", logging.WARNING: "yellow", logging.ERROR: "red"}
 
 
 class _AboveTheBar(logging.Handler):
-    def __init__(self, console: Console) -> None:
-        super().__init__()
+    def __init__(self, console: Console, level: int) -> None:
+        super().__init__(level)
         self._console = console
 
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        self._console.out(prefix + self.format(record), style=_STYLES.get(record.levelno), highlight=False)
+        has_prefix = record.levelno > logging.INFO and self.formatter is None
+        text = (f"{record.levelname.lower()}: " if has_prefix else "") + self.format(record)
+        self._console.out(text, style=_STYLES.get(record.levelno), highlight=False)
 
 
 @contextmanager
-def logging_with_progress(level: int, show_bar: bool) -> Iterator[Callable[[date, int, int], None]]:
-    """Yields the function that moves the bar. There is a bar only on a terminal."""
-    console = Console(stderr=True)
-    logger, handler = logging.getLogger("daemon"), _AboveTheBar(console)
-    logger.setLevel(level)
+def logging_with_progress(
+    verbose: bool, quiet: bool, is_live: bool, as_json: bool
+) -> Iterator[Callable[[date, int, int | None], None]]:
+    """Yields the function that moves the bar. There is a bar only for a replay on a terminal."""
+    console, logger = Console(stderr=True), logging.getLogger("daemon")
+    handler = _AboveTheBar(console, logging.WARNING if quiet else logging.DEBUG)
+    handler.addFilter(lambda record: getattr(record, "kind", None) != "failure")  # the command ends with it
+    if is_live or as_json:
+        handler.setFormatter(Formatter(as_json))
+    logger.setLevel(logging.DEBUG if verbose else logging.INFO)
     logger.addHandler(handler)
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), "days", TimeRemainingColumn())
-    disable = not (show_bar and console.is_terminal)
+    disable = quiet or is_live or as_json or not console.is_terminal
     try:
         with Progress(
             *columns, console=console, transient=True, disable=disable, refresh_per_second=4

@@ -10,12 +10,14 @@ Data = dict[str, Any]
 _MONEY, _CHANGE, _PERCENT = ",.2f", "+,.2f", ".2%"
 
 _STATUS = (
+    ("Mode", "mode", "s"),
     ("Equity", "equity", _MONEY),
     ("Cash", "cash", _MONEY),
     ("P&L, last day", "day_pnl", _CHANGE),
     ("P&L, total", "total_pnl", _CHANGE),
     ("  realized", "realized_pnl", _CHANGE),
     ("  unrealized", "unrealized_pnl", _CHANGE),
+    ("  dividends, interest", "income", _CHANGE),
     ("  less fees", "fees", _MONEY),
     ("Next day's VaR 95%", "var_95", _PERCENT),
     ("Next day's CVaR 95%", "cvar_95", _PERCENT),
@@ -61,15 +63,20 @@ _ORDERS = (
 
 
 def show_status(data: Data) -> None:
-    position = (
-        f"books closed to {data['date']} of {data['last_day']}" if data["date"] else "no day closed yet"
-    )
+    position = f"books closed to {data['date']}" if data["date"] else "no day closed yet"
+    position += f" of {data['last_day']}" if data["date"] and data["last_day"] else ""
     health = "Healthy" if data["healthy"] else "Unhealthy"
     print_line(f"{health}: {data['state']}, {position}", "bold green" if data["healthy"] else "bold red")
     for problem in data["problems"]:
         print_line(f"  {problem}", "red")
     if data["portfolios"]:
-        print_line(f"Feed: {data['feed']}")
+        print_line(f"Feed: {data['feed']}" + ("; REAL MONEY" if data["money"] == "real" else ""))
+        if job := data["next_job"]:
+            print_line(
+                f"Next job: {job['job']} for {job['day']}, due {job['due'][:16].replace('T', ' ')} UTC"
+            )
+        if data["pending_requests"]:
+            print_line(f"Waiting for the daemon: {', '.join(data['pending_requests'])}", "yellow")
         print_side_by_side(_STATUS, list(data["portfolios"].items()))
         _print_notes(data["portfolios"], "warnings")
 

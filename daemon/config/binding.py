@@ -7,8 +7,8 @@ raises ValueError for a value out of range. So a model, objective, feed or broke
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, fields
-from datetime import date
+from dataclasses import MISSING, fields, is_dataclass
+from datetime import date, time
 from decimal import Decimal
 from pathlib import Path
 from types import UnionType
@@ -16,6 +16,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import msgspec
 
+from daemon.config.plugins import PluginError, load_plugin
 from daemon.errors import InputError, suggest
 
 Settings = TypeVar("Settings")
@@ -29,6 +30,7 @@ _EXPECTED: dict[object, str] = {
     str: "text in quotes",
     Path: "a path in quotes",
     date: "a date such as 2020-01-31",
+    time: "a time of day such as 13:00:00",
     dict: "a table, under a [header] of its own",
 }
 
@@ -75,9 +77,17 @@ class Binder:
         table: Table,
         where: str,
         siblings: Iterable[str] = (),
+        plugins: str | None = None,
     ) -> tuple[str, Settings]:
-        """Bind to the dataclass that the table's `kind` names."""
-        name = self.choose("kind", table.get("kind", default), registry, where)
+        """Bind to the dataclass that the table's `kind` names: built in, or from the `plugins` group."""
+        name = str(table.get("kind", default)).strip()
+        if plugins and name.lower() not in registry:
+            try:
+                if plugin := load_plugin(name, plugins, self.path.parent):
+                    return name, self.bind(plugin, table, where, ["kind", *siblings])
+            except PluginError as error:
+                raise self.error(where, str(error)) from error
+        name = self.choose("kind", name, registry, where)
         valid = ["kind", *siblings, *keys_of(registry[name])]
         for key in table:
             if key not in valid and (owners := [k for k, kind in registry.items() if key in keys_of(kind)]):
@@ -104,6 +114,16 @@ class Binder:
         if origin is tuple:
             items = value if isinstance(value, list) else [value]
             return tuple(self._convert(key, item, get_args(hint)[0], where) for item in items)
+        if origin is dict and get_args(hint)[1] is not Any and isinstance(value, dict):
+            names, values = get_args(hint)
+            return {
+                self._convert(key, n, names, where): self._convert(f"{key}.{n}", v, values, where)
+                for n, v in value.items()
+            }
+        if is_dataclass(hint):
+            return self.bind(hint, self._convert(key, value, Table, where), f"{where}, {key}")  # type: ignore[arg-type]
+        if hint is time and isinstance(value, str) and value.count(":") == 1:
+            value += ":00"
         if hint is int and isinstance(value, float) and value.is_integer():
             return int(value)
         try:

@@ -1,15 +1,17 @@
 """Binds the tables that choose a feed, model, objective or broker to the settings of their kind."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from brokers import BROKERS
+from brokers import BROKERS, Costs
 from brokers.broker import BrokerSettings
+from brokers.limits import Limits
 from daemon.config.binding import Table, keys_of
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
+from daemon.errors import suggest
 from daemon.feeds import FEEDS
 from daemon.feeds.feed import FeedSettings
 from riskmodels import MODELS
@@ -21,11 +23,12 @@ _B3_LOT = 100
 
 
 @dataclass(frozen=True, kw_only=True)
-class Period:
+class FeedScope:
     """The keys of `[feed]` that every kind has."""
 
     start: date | None = None
     end: date | None = None
+    symbols: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.start and self.end and self.end < self.start:
@@ -41,6 +44,7 @@ class PortfolioSpec:
     model: ModelSettings | None
     strategy: Strategy
     broker: BrokerSettings
+    limits: Limits
     description: Table
 
     @property
@@ -58,10 +62,10 @@ class PortfolioSpec:
         return json.dumps([self.description["model"], self.symbols], sort_keys=True)
 
 
-def bind_feed(config: Config) -> tuple[FeedSettings, Period]:
+def bind_feed(config: Config) -> tuple[FeedSettings, FeedScope]:
     default = "files" if "daily" in config.feed else "sample"
-    kind = config.binder.bind_kind(FEEDS, default, config.feed, "[feed]", keys_of(Period))[1]
-    return kind, config.binder.bind(Period, config.feed, "[feed]", siblings=config.feed)
+    kind = config.binder.bind_kind(FEEDS, default, config.feed, "[feed]", keys_of(FeedScope), "feeds")[1]
+    return kind, config.binder.bind(FeedScope, config.feed, "[feed]", siblings=config.feed)
 
 
 def bind_portfolio(
@@ -72,7 +76,7 @@ def bind_portfolio(
 
     where, table = portfolio_label(name, "objective"), settings.objective
     shared = [key for key in keys_of(Strategy) if key != "objective"]
-    kind, objective = binder.bind_kind(OBJECTIVES, "min-cvar", table, where, shared)
+    kind, objective = binder.bind_kind(OBJECTIVES, "min-cvar", table, where, shared, "strategies")
     strategy = binder.bind(Strategy, table, where, siblings=table, objective=objective)
     try:
         strategy.check(len(symbols))
@@ -86,15 +90,26 @@ def bind_portfolio(
         kind, model = binder.bind_kind(MODELS, "garch-copula", settings.model or {}, where)
         description["model"] = _describe(kind, model)
 
-    table = ({"lot_size": _B3_LOT} if calendar == "BVMF" else {}) | settings.broker
-    kind, broker = binder.bind_kind(BROKERS, "simulated", table, portfolio_label(name, "broker"))
+    where = portfolio_label(name, "broker")
+    kind, broker = binder.bind_kind(BROKERS, "simulated", settings.broker, where, plugins="brokers")
+    if calendar == "BVMF" and isinstance(broker, Costs) and "lot_size" not in settings.broker:
+        broker = replace(broker, lot_size=_B3_LOT)
     description["broker"] = _describe(kind, broker)
+    for symbol in broker.lot_sizes if isinstance(broker, Costs) else ():
+        if symbol not in symbols:
+            raise binder.error(
+                where, f'lot_sizes names "{symbol}", not one of its symbols. {suggest(symbol, symbols)}'
+            )
+    limits = binder.bind(Limits, settings.limits, portfolio_label(name, "limits"))
+    description["limits"] = asdict(limits)
 
     plain = json.loads(
         json.dumps(description, default=lambda v: float(v) if isinstance(v, Decimal) else str(v))
     )
-    return PortfolioSpec(settings, symbols, model, strategy, broker, plain)
+    return PortfolioSpec(settings, symbols, model, strategy, broker, limits, plain)
 
 
 def _describe(kind: str, settings: Any) -> Table:
-    return {"kind": kind, **asdict(settings)}
+    """What is stored of a component's settings. A field declared with repr=False is secret, and left out."""
+    values = asdict(settings)
+    return {"kind": kind} | {field.name: values[field.name] for field in fields(settings) if field.repr}

@@ -1,7 +1,10 @@
 """Reads the config file as far as every command needs it."""
 
+import os
+import re
 import tomllib
 from dataclasses import dataclass, field
+from datetime import date, time
 from decimal import Decimal
 from pathlib import Path
 from typing import Literal
@@ -20,16 +23,47 @@ class DaemonSettings:
     database: Path
     seed: int = 1
     time_limit: float = 300.0
+    check_seconds: float = 1.0
+    log_file: Path | None = None
+    log_format: Literal["text", "json"] = "text"
+    log_megabytes: float = 10.0
+    log_backups: int = 5
 
     def __post_init__(self) -> None:
-        if self.time_limit <= 0:
-            raise ValueError(f"time_limit must be a positive number of seconds, not {self.time_limit}")
+        for name in ("time_limit", "check_seconds", "log_megabytes", "log_backups"):
+            if (value := getattr(self, name)) <= 0:
+                raise ValueError(f"{name} must be above 0, not {value}")
 
 
 @dataclass(frozen=True, kw_only=True)
 class MarketSettings:
     calendar: str = "XNYS"
     benchmark: str | None = None
+    closures: tuple[date, ...] = ()
+    closes: dict[date, time] = field(default_factory=dict)
+    max_jump: float = 0.3
+    delist_after: int = 20
+
+    def __post_init__(self) -> None:
+        if not 0.0 < self.max_jump < 1.0:
+            raise ValueError(f"max_jump must be between 0 and 1 (0.3 is a fall of 30 %), not {self.max_jump}")
+        if self.delist_after < 1:
+            raise ValueError(f"delist_after must be at least 1, not {self.delist_after}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlertSettings:
+    """A webhook's address is a secret, so it can come from the variable that `webhook_env` names."""
+
+    webhook: str | None = None
+    webhook_env: str | None = None
+
+    def address(self) -> str | None:
+        url = os.environ.get(self.webhook_env, "") if self.webhook_env else self.webhook
+        if url is not None and not re.fullmatch(r"https?://[^\s/]+\S*", url):
+            source = "the variable that webhook_env names" if self.webhook_env else "webhook"
+            raise InputError(f"[alerts]: {source} must hold an address that starts with https://. Set it.")
+        return url
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +78,7 @@ class PortfolioSettings:
     model: Table | None = None
     objective: Table = field(default_factory=dict)
     broker: Table = field(default_factory=dict)
+    limits: Table = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not 0 < self.cash <= _MAX_CASH or self.cash != round(self.cash, 2):
@@ -70,6 +105,7 @@ class Config:
     binder: Binder
     daemon: DaemonSettings
     market: MarketSettings
+    alerts: AlertSettings
     feed: Table
     portfolios: tuple[PortfolioSettings, ...]
 
@@ -85,10 +121,10 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from error
 
     binder = Binder(path)
-    binder.check_keys(document, ("daemon", "market", "feed", "portfolio"), "top level")
+    binder.check_keys(document, ("daemon", "market", "alerts", "feed", "portfolio"), "top level")
     if "feed" not in document:
         raise binder.error("[feed]", 'this table is missing. Add it; kind = "sample" needs no data of yours')
-    for name in ("daemon", "market", "feed"):
+    for name in ("daemon", "market", "alerts", "feed"):
         if not isinstance(document.setdefault(name, {}), dict):
             raise binder.error(name, f"this must be one table. Write its header as [{name}]")
     tables = document.get("portfolio")
@@ -106,6 +142,7 @@ def load_config(path: Path) -> Config:
         binder,
         binder.bind(DaemonSettings, {"database": "state/paper.db", **document["daemon"]}, "[daemon]"),
         binder.bind(MarketSettings, document["market"], "[market]"),
+        binder.bind(AlertSettings, document["alerts"], "[alerts]"),
         document["feed"],
         portfolios,
     )

@@ -64,8 +64,8 @@ def number_reader(columns: Sequence[Sequence[str]], delimiter: str) -> Callable[
         if cell.lower() in _MISSING:
             return float("nan")
         digits = _CURRENCY.sub("", cell)
-        if not pattern.fullmatch(digits):
-            raise ValueError(cell)
+        if not pattern.fullmatch(digits) or not any(map(str.isdigit, digits)):
+            raise ValueError(f"{cell[:40]!r} is not a number")
         return float(digits.replace(".", "").replace(",", ".") if comma else digits.replace(",", ""))
 
     return read

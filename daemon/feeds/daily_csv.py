@@ -3,13 +3,15 @@
 import csv
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
 from daemon.errors import InputError
+from daemon.feeds.actions import Action, split_ratio
 from daemon.feeds.cells import CellError, number_reader, parse_dates
 from daemon.feeds.columns import Layout, Series, find_layout
-from daemon.feeds.feed import DailyBars
+from daemon.feeds.feed import Basis, DailyBars
 from daemon.text import read_text
 
 _LOWEST, _HIGHEST = 1e-9, 1e12
@@ -17,10 +19,17 @@ _MAX_SYMBOL_LENGTH = 64
 
 
 class DailyPrices:
-    """The prices of several files, merged. Where a file has an adjusted close, that is the price."""
+    """The prices of several files, merged.
 
-    def __init__(self) -> None:
+    Unless `basis` says otherwise, a file with columns of dividends and splits gives those and its raw
+    close, and any other gives its adjusted close if it has one.
+    """
+
+    def __init__(self, basis: Basis | None = None) -> None:
         self.days: dict[date, DailyBars] = {}
+        self.actions: list[Action] = []
+        self.has_action_columns = False
+        self._basis = basis
         self._sources: dict[str, Path] = {}
         self._spellings: dict[str, str] = {}
 
@@ -28,10 +37,10 @@ class DailyPrices:
     def symbols(self) -> tuple[str, ...]:
         return tuple(sorted(self._sources))
 
-    def read(self, path: Path) -> None:
+    def read(self, path: Path, skip: date | None = None) -> None:
         lines = read_text(path).split("\n")
         try:
-            layout = find_layout(path, lines)
+            layout = find_layout(path, lines, self._basis)
             line_numbers, columns = _split(path, lines, layout)
         except csv.Error as error:
             raise InputError(f"{path} is not a CSV file: {error}. Check it for a stray quote.") from error
@@ -43,15 +52,15 @@ class DailyPrices:
             read = number_reader([columns[index] for index in priced], layout.delimiter)
             opens = {series.open for series in layout.series}
             prices = {index: _parse_prices(columns[index], read, index in opens) for index in priced}
-            days = [self.days.get(day) or DailyBars(day) for day in dates]
-            merged = {bars.day: bars for bars in days}
+            merged = {day: (day != skip and self.days.get(day)) or DailyBars(day) for day in set(dates)}
             days = [merged[day] for day in dates]
             count = sum(self._add(path, series, days, columns, prices) for series in layout.series)
+            self._add_extras(layout.series[0], days, columns, read)
         except CellError as error:
             raise InputError(f"{path}, line {line_numbers[error.row]}: {error}.") from error
         if not count:
             raise InputError(f"{path} holds no prices. Fill it, or take it out of [feed] daily.")
-        self.days |= {day: bars for day, bars in merged.items() if bars.closes}
+        self.days |= {day: bars for day, bars in merged.items() if bars.closes and day != skip}
 
     def _add(
         self,
@@ -61,9 +70,10 @@ class DailyPrices:
         columns: list[Sequence[str]],
         prices: dict[int, list[float]],
     ) -> int:
-        symbols = columns[series.symbol] if isinstance(series.symbol, int) else [series.symbol] * len(days)
         count = 0
-        for row, (bars, symbol, close) in enumerate(zip(days, symbols, prices[series.close], strict=True)):
+        for row, (bars, symbol, close) in enumerate(
+            zip(days, _symbols(series, columns), prices[series.close], strict=True)
+        ):
             if close != close:
                 continue
             if symbol not in self._sources:
@@ -82,6 +92,34 @@ class DailyPrices:
                     bars.opens[symbol] = opening
         return count
 
+    def _add_extras(
+        self,
+        series: Series,
+        days: list[DailyBars],
+        columns: list[Sequence[str]],
+        read: Callable[[str], float],
+    ) -> None:
+        """Volumes and actions, which only a file with one close column can have."""
+        rows = list(zip(days, _symbols(series, columns), strict=True))
+        if series.volume is not None:
+            for (bars, symbol), cell in zip(rows, columns[series.volume], strict=True):
+                with suppress(ValueError):  # an unreadable volume only leaves that day's fills uncapped
+                    if symbol in bars.closes and 0 < (volume := read(cell)) < math.inf:
+                        bars.volumes[symbol] = volume
+        for kind, column in (("split", series.split), ("dividend", series.dividend)):
+            if column is None:
+                continue
+            self.has_action_columns = True
+            for row, (bars, symbol) in enumerate(rows):
+                try:
+                    value = read(columns[column][row])
+                    if kind == "split" and value not in (0.0, 1.0) and not math.isnan(value):
+                        self.actions.append(Action("split", symbol, bars.day, ratio=split_ratio(value)))
+                    elif kind == "dividend" and value != 0.0 and not math.isnan(value):
+                        self.actions.append(Action("dividend", symbol, bars.day, amount=value))
+                except ValueError as error:
+                    raise CellError(row, f"{error}. Correct the {kind}") from None
+
     def _admit(self, symbol: str, path: Path, row: int) -> None:
         # Tickers are ASCII, and anything else would depend on a guess at the file's code page.
         if not (0 < len(symbol) <= _MAX_SYMBOL_LENGTH and symbol.isascii() and symbol.isprintable()):
@@ -89,6 +127,10 @@ class DailyPrices:
         if (other := self._spellings.setdefault(symbol.upper(), symbol)) != symbol:
             raise CellError(row, f"{symbol!r} and {other!r} differ only in case. Spell them alike")
         self._sources[symbol] = path
+
+
+def _symbols(series: Series, columns: list[Sequence[str]]) -> Sequence[str]:
+    return columns[series.symbol] if isinstance(series.symbol, int) else [series.symbol] * len(columns[0])
 
 
 def _split(path: Path, lines: list[str], layout: Layout) -> tuple[list[int], list[Sequence[str]]]:

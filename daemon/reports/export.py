@@ -10,7 +10,7 @@ EXPORTS = {
     "fills": ("portfolio, time, symbol, quantity, price, fee_cents, order_id", "time, entry"),
     "equity": (
         "portfolio, date, cash_cents, equity_cents, realized_cents AS realized_pnl_cents, "
-        "unrealized_cents AS unrealized_pnl_cents, fees_cents",
+        "unrealized_cents AS unrealized_pnl_cents, income_cents, fees_cents, receivable_cents",
         "portfolio, date",
     ),
     "weights": ("portfolio, date, symbol, weight, held", "portfolio, date, symbol"),
@@ -20,9 +20,13 @@ EXPORTS = {
         "value_cents - cost_cents AS unrealized_pnl_cents, stale",
         "portfolio, date, symbol",
     ),
-    "orders": ("portfolio, created_at, symbol, quantity, filled, status, reason, deadline, id", "rowid"),
+    "orders": (
+        "portfolio, created_at, symbol, quantity, limit_price, filled, status, reason, deadline, id",
+        "rowid",
+    ),
     "journal": (
-        "portfolio, time, kind, symbol, quantity, price, cash_cents, cost_cents, fee_cents, reference",
+        "portfolio, time, kind, symbol, quantity, price, cash_cents, cost_cents, fee_cents, "
+        "receivable_cents, reference",
         "time, id",
     ),
     "decisions": (
@@ -30,6 +34,9 @@ EXPORTS = {
         "portfolio, date, time",
     ),
     "fallbacks": ("portfolio, date, subject, used, reason", "portfolio, date, subject"),
+    "events": ("portfolio, time, kind, message", "id"),
+    "settings": ("portfolio, since, settings", "portfolio, since"),
+    "actions": ("date, kind, symbol, ratio, amount, pay_date, new_symbol", "date, kind, symbol"),
     "prices": ("date, symbol, open, close", "date, symbol"),
 }
 

@@ -1,10 +1,15 @@
 """`tailkeeper report`: how each portfolio has done."""
 
 import json
+from collections import deque
+from fractions import Fraction
 from typing import Any
 
 from daemon.reports.statistics import performance
 from daemon.store.reader import Reader, StoredPortfolio
+
+_CHARGES = ("fees", "fee_rules", "fee_bps", "fee_per_share", "min_fee", "spread_bps", "slippage_bps")
+_NOTHING: tuple[object, ...] = (0, "none", [], None)
 
 
 def build_report(reader: Reader, only: str | None = None) -> dict[str, Any]:
@@ -42,6 +47,10 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         **performance([day["equity_cents"] for day in days], portfolio.opening_cents),
         "turnover": sum(changes) / max(len(changes), 1),
         "fees": days[-1]["fees_cents"] / 100 if days else 0.0,
+        "income": days[-1]["income_cents"] / 100 if days else 0.0,
+        "missed_decisions": reader.value(
+            "SELECT count(*) FROM decisions WHERE portfolio = ? AND outcome = 'missed'", name
+        ),
         "forecast_days": breaches.get(0.95, (None, 0))[1],
         "var_95_breach_rate": breaches.get(0.95, (None, 0))[0],
         "var_99_breach_rate": breaches.get(0.99, (None, 0))[0],
@@ -51,15 +60,25 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
 
 
 def _benchmark(reader: Reader, symbol: str | None) -> dict[str, Any] | None:
-    """Over the portfolios' days. On one without a price it keeps its last value, as a position would."""
-    closes: list[float] = []
-    for (close,) in reader.rows(
-        """SELECT close FROM jobs LEFT JOIN prices ON prices.date = jobs.date AND symbol = ?
+    """Over the portfolios' days, with dividends reinvested. On a day without a price it keeps its value."""
+    actions = deque(reader.rows("SELECT * FROM actions WHERE symbol = ? ORDER BY date, kind DESC", symbol))
+    values: list[float] = []
+    shares, income = 1.0, 0.0
+    for day, close in reader.rows(
+        """SELECT jobs.date, close FROM jobs LEFT JOIN prices ON prices.date = jobs.date AND symbol = ?
            WHERE job = 'close' ORDER BY jobs.date""",
         symbol,
     ):
-        closes += closes[-1:] if close is None else [close]
-    return {"symbol": symbol, "days": len(closes), **performance(closes, closes[0])} if closes else None
+        while actions and actions[0]["date"] <= day:
+            action = actions.popleft()
+            shares *= float(Fraction(action["ratio"]))
+            income += shares * action["amount"] if action["kind"] == "dividend" else 0.0
+        if close is None:
+            values += values[-1:]
+        else:
+            shares, income = shares + income / close, 0.0
+            values.append(shares * close)
+    return {"symbol": symbol, "days": len(values), **performance(values, values[0])} if values else None
 
 
 def count_fallbacks(reader: Reader, name: str) -> int:
@@ -75,6 +94,12 @@ def caveats(reader: Reader, name: str) -> list[str]:
     found = []
     if any(broker.get("fill") == "close" for broker in brokers):
         found.append('optimistic: fill = "close" trades at the very price that the decision saw')
-    if any(broker.get("fee_bps") == 0 and broker.get("slippage_bps") == 0 for broker in brokers):
+    if any(
+        broker["kind"] == "simulated" and all(broker.get(key) in _NOTHING for key in _CHARGES)
+        for broker in brokers
+    ):
         found.append("no fees or slippage are charged")
+    facts = reader.facts()
+    if facts.get("live_to") and facts.get("replayed_to"):
+        found.append(f"part of this record is a replay, the last day of it {facts['replayed_to']}")
     return found

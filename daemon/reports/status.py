@@ -1,29 +1,51 @@
 """`tailkeeper status`: is it working, and where does each portfolio stand."""
 
+import json
 from datetime import UTC, datetime
 from typing import Any
 
 from daemon.errors import abridge
+from daemon.portfolio.state import CASH_TOLERANCE_CENTS
 from daemon.reports.performance import caveats, count_fallbacks
 from daemon.store.lock import is_locked
-from daemon.store.reader import WORKING, Reader, StoredPortfolio
+from daemon.store.reader import Reader, StoredPortfolio
+from daemon.store.requests import pending_requests
 
 _SILENCE_LIMIT = 60.0  # seconds without a heartbeat
 
 
 def build_status(reader: Reader) -> dict[str, Any]:
     state, problems = _run_state(reader)
-    facts = reader.facts()
+    facts, day = reader.facts(), reader.last_closed()
+    portfolios = {each.name: _portfolio(reader, each) for each in reader.portfolios() if each.is_active}
+    quarantine = {
+        s: each for s, each in (reader.json_fact("quarantine") or {}).items() if not each["is_accepted"]
+    }
+    if state == "running":
+        problems += reader.json_fact("problems") or []
+    for name, portfolio in portfolios.items():
+        # What held a replay up on some past day is part of its result, not a fault to be mended.
+        if (troubles := portfolio.pop("troubles")) and (facts["clock"] == "replay" or state == "finished"):
+            portfolio["warnings"] += troubles
+        else:
+            problems += [f"{name}: {trouble}" for trouble in troubles]
+    problems += [
+        f"{each['reason']} and is quarantined; see `tailkeeper accept --help` and `tailkeeper correct --help`"
+        for each in quarantine.values()
+        if state != "finished"
+    ]
     return {
         "healthy": not problems,
         "state": state,
         "problems": problems,
         "database": str(reader.path),
-        "feed": facts.get("feed"),
-        "calendar": facts.get("calendar"),
-        "date": reader.last_closed(),
-        "last_day": facts.get("last_day"),
-        "portfolios": {each.name: _portfolio(reader, each) for each in reader.portfolios() if each.is_active},
+        **{name: facts.get(name) for name in ("feed", "clock", "money", "calendar", "last_day")},
+        "date": day,
+        "heartbeat": reader.value("SELECT heartbeat_at FROM runs ORDER BY id DESC LIMIT 1"),
+        "next_job": json.loads(facts.get("next_job") or "null") if state == "running" else None,
+        "quarantined": sorted(quarantine),
+        "pending_requests": [str(request) for _, request in pending_requests(reader)],
+        "portfolios": portfolios,
     }
 
 
@@ -35,7 +57,7 @@ def _run_state(reader: Reader) -> tuple[str, list[str]]:
     if run["state"] == "finished":
         return "finished", []
     if run["state"] == "stopped":
-        return "stopped", [f"the run was stopped before its end; {resume}"]
+        return "stopped", [f"the daemon was stopped; {resume}"]
     if run["state"] == "failed":
         return "failed", [f"the run failed: {run['error']}"]
     if is_locked(reader.path) is False:
@@ -63,16 +85,22 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         )
         for measure in ("var", "cvar")
     }
-    decision = reader.row("SELECT * FROM decisions WHERE portfolio = ? ORDER BY date DESC LIMIT 1", name)
+    decision = reader.row(
+        "SELECT * FROM decisions WHERE portfolio = ? ORDER BY date DESC, time DESC LIMIT 1", name
+    )
 
     warnings = caveats(reader, name)
     if stale := [position["symbol"] for position in positions if position["stale"]]:
         warnings.append(f"no fresh price for {abridge(stale)}: valued at the last one")
-    if decision and decision["note"]:
-        warnings.append(f"{decision['outcome']} on {decision['date']}: {decision['note']}")
+    if decision and decision["note"] and decision["outcome"] in ("rebalanced", "limited"):
+        warnings.append(f"on {decision['date']}: {decision['note']}")
+    if (surplus := portfolio.state.cash_difference_cents) > CASH_TOLERANCE_CENTS:
+        warnings.append(f"the broker has {surplus / 100:,.2f} more cash than the books explain")
+    model_date = reader.value("SELECT date FROM model_states WHERE key = ?", portfolio.model_key)
     if positions and portfolio.model_key and not risk:
         warnings.append("no risk forecast: the model does not cover every holding")
     return {
+        "mode": portfolio.state.mode,
         "date": today["date"],
         "equity": today["equity_cents"] / 100,
         "cash": today["cash_cents"] / 100,
@@ -80,16 +108,37 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         "total_pnl": (today["equity_cents"] - opening) / 100,
         "realized_pnl": today.get("realized_cents", 0) / 100,
         "unrealized_pnl": today.get("unrealized_cents", 0) / 100,
+        "income": today.get("income_cents", 0) / 100,
         "fees": today.get("fees_cents", 0) / 100,
         "positions": len(positions),
-        "working_orders": reader.value(
-            f"SELECT count(*) FROM orders WHERE portfolio = ? AND {WORKING}", name
-        ),
+        "working_orders": reader.working_orders(name),
         **dict.fromkeys(("var_95", "cvar_95", "var_99", "cvar_99")),
         **risk,
-        "model_date": reader.value("SELECT date FROM model_states WHERE key = ?", portfolio.model_key),
+        "model_date": model_date,
         "last_decision": decision and decision["date"],
         "next_decision": reader.value("SELECT next_decision FROM portfolios WHERE name = ?", name),
         "fallbacks": count_fallbacks(reader, name),
+        "halted": sorted(portfolio.state.differences),
         "warnings": warnings,
+        "troubles": _troubles(reader, portfolio, decision, model_date),
     }
+
+
+def _troubles(reader: Reader, portfolio: StoredPortfolio, decision: Any, model_date: str | None) -> list[str]:
+    """Why the portfolio is not trading as it should."""
+    state = portfolio.state
+    troubles = [f"halted: {state.halt}; `tailkeeper resume` lifts that"] if state.halt else []
+    for symbol, difference in state.differences.items():
+        gap = f"{abs(difference)} {'more' if difference > 0 else 'fewer'} shares"
+        troubles.append(
+            f"{symbol} is halted: the broker has {gap} than the books; see `tailkeeper accept --help`"
+        )
+    if state.cash_difference_cents < -CASH_TOLERANCE_CENTS:
+        gap = f"{-state.cash_difference_cents / 100:,.2f} less cash"
+        troubles.append(f"halted: the broker has {gap} than the books; see `tailkeeper accept --help`")
+    if state.mode == "active" and decision and decision["outcome"] in ("held", "missed"):
+        troubles.append(f"the decision of {decision['date']} was {decision['outcome']}: {decision['note']}")
+    priced = reader.value("SELECT max(date) FROM prices WHERE date <= ?", reader.last_closed())
+    if model_date and priced and model_date < priced:
+        troubles.append(f"the model is out of date: its last day is {model_date}")
+    return troubles

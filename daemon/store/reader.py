@@ -10,7 +10,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from msgspec.json import decode
+
 from daemon.errors import InputError, suggest
+from daemon.portfolio.state import PortfolioState
 from daemon.store import schema
 
 # Spelt as in the index working_orders, which SQLite uses only for the identical condition.
@@ -28,6 +31,7 @@ class StoredPortfolio:
     opening_cents: int
     model_key: str | None
     settings: dict[str, Any]
+    state: PortfolioState
 
 
 class Reader:
@@ -51,20 +55,36 @@ class Reader:
         """Move on to a snapshot of now."""
         self._connection.executescript("BEGIN")  # which first ends the current transaction
 
+    def copy_to(self, other: sqlite3.Connection) -> None:
+        self._connection.backup(other)
+
     def facts(self) -> dict[str, Any]:
         return dict(self.rows("SELECT name, value FROM facts").fetchall())
+
+    def json_fact(self, name: str) -> Any:
+        return json.loads(self.value("SELECT value FROM facts WHERE name = ?", name) or "null")
 
     def last_closed(self) -> str | None:
         """The last trading day whose books were closed."""
         day: str | None = self.value("SELECT max(date) FROM jobs WHERE job = 'close'")
         return day
 
+    def working_orders(self, portfolio: str) -> int:
+        return int(self.value(f"SELECT count(*) FROM orders WHERE portfolio = ? AND {WORKING}", portfolio))
+
     def portfolios(self, only: str | None = None) -> list[StoredPortfolio]:
         """With their latest settings, in the order of the config; those taken out of it come last."""
         found = [
-            StoredPortfolio(name, position is not None, opening, key, json.loads(settings))
-            for name, position, opening, key, settings in self.rows(
-                """SELECT name, position, opening_cents, model_key,
+            StoredPortfolio(
+                name,
+                position is not None,
+                opening,
+                key,
+                json.loads(settings),
+                decode(state, type=PortfolioState),
+            )
+            for name, position, opening, key, state, settings in self.rows(
+                """SELECT name, position, opening_cents, model_key, state,
                        (SELECT settings FROM settings WHERE portfolio = name ORDER BY since DESC LIMIT 1)
                    FROM portfolios ORDER BY position IS NULL, position, name"""
             )

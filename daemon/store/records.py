@@ -1,32 +1,45 @@
 """Every kind of row that the engine writes, held until the next commit."""
 
-import json
 from collections.abc import Mapping
 from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
+from msgspec.json import encode
 from msgspec.structs import astuple
 
+from daemon.feeds.actions import Action
 from daemon.feeds.feed import DailyBars
-from daemon.ledger import Entry, Valuation
-from daemon.working_order import WorkingOrder
+from daemon.portfolio.ledger import Entry, Valuation
+from daemon.portfolio.state import PortfolioState
+from daemon.portfolio.working_order import WorkingOrder
 from riskmodels import Fallback
 
-_UPDATE_ORDER = ", ".join(f"{key} = excluded.{key}" for key in ("quantity", "filled", "status", "reason"))
+
+def _upsert(table: str, key: str, *columns: str) -> str:
+    changes = ", ".join(f"{column} = excluded.{column}" for column in columns)
+    return f"INSERT OR FAIL INTO {table} VALUES {{}} ON CONFLICT ({key}) DO UPDATE SET {changes}"
+
 
 # In the order of writing. {} stands for any number of rows. A failure undoes the whole transaction, so
 # OR FAIL spares SQLite the cost of being able to undo one statement.
 _STATEMENTS = {
-    **{table: f"REPLACE INTO {table} VALUES {{}}" for table in ("facts", "portfolios", "settings")},
-    **{table: f"REPLACE INTO {table} VALUES {{}}" for table in ("fallbacks", "model_states")},
+    **{
+        table: f"REPLACE INTO {table} VALUES {{}}"
+        for table in ("facts", "settings", "fallbacks", "model_states", "decisions", "weights", "actions")
+    },
     **{
         table: f"INSERT OR FAIL INTO {table} VALUES {{}}"
-        for table in ("jobs", "prices", "decisions", "weights", "positions", "equity")
+        for table in ("jobs", "prices", "positions", "equity", "events")
     },
     "journal": """INSERT OR FAIL INTO journal (portfolio, time, kind, symbol, quantity, cash_cents,
-        cost_cents, fee_cents, price, reference, part) VALUES {}""",
-    "orders": f"INSERT OR FAIL INTO orders VALUES {{}} ON CONFLICT (id) DO UPDATE SET {_UPDATE_ORDER}",
+        cost_cents, fee_cents, price, receivable_cents, reference, part) VALUES {}""",
+    "portfolios": _upsert(
+        "portfolios (name, position, opening_cents, model_key)", "name", "position", "model_key"
+    ),
+    "orders": _upsert("orders", "id", "quantity", "limit_price", "filled", "status", "reason"),
+    "states": "UPDATE portfolios SET state = column2 FROM (VALUES {}) WHERE name = column1",
+    "answers": "UPDATE requests SET is_done = column2, outcome = column3 FROM (VALUES {}) WHERE id = column1",
     "forecasts": "INSERT OR FAIL INTO forecasts (portfolio, date, level, var, cvar) VALUES {}",
     "outcomes": """UPDATE forecasts SET realized_return = column3 FROM (VALUES {})
         WHERE portfolio = column1 AND date = column2""",
@@ -50,9 +63,11 @@ class Records:
         rows["orders"] = [_order_row(working) for working in self._orders.values()]
         rows["next decisions"] = [(name, day and str(day)) for name, day in self._next_decisions.items()]
         rows["model_states"] = [
-            (key, _json(settings), str(day), _json(state))
-            for key, (settings, day, state) in self._states.items()
+            (key, _json(settings), str(day), state)
+            for key, (settings, day, state) in self._model_states.items()
         ]
+        rows["states"] = [(name, _json(state)) for name, state in self._states.items()]
+        rows["facts"] = list(self._facts.items())
         self._clear()
         return [(_STATEMENTS[name], rows[name]) for name in _STATEMENTS if rows[name]]
 
@@ -61,15 +76,33 @@ class Records:
         # These change often between commits, and only the last version is written.
         self._orders: dict[str, WorkingOrder] = {}
         self._next_decisions: dict[str, date | None] = {}
-        self._states: dict[str, tuple[object, date, object]] = {}
+        self._model_states: dict[str, tuple[object, date, str]] = {}
+        self._states: dict[str, PortfolioState] = {}
+        self._facts: dict[str, str | None] = {}
 
     def facts(self, **facts: object) -> None:
-        self._rows["facts"] += [
-            (name, None if value is None else str(value)) for name, value in facts.items()
-        ]
+        self._facts |= {name: None if value is None else str(value) for name, value in facts.items()}
+
+    def json_fact(self, name: str, value: object) -> None:
+        self._facts[name] = _json(value)
+
+    def state(self, portfolio: str, state: PortfolioState) -> None:
+        self._states[portfolio] = state
+
+    def event(self, time: datetime, kind: str, portfolio: str | None, message: str) -> None:
+        self._rows["events"].append((None, time.isoformat(timespec="seconds"), kind, portfolio, message))
+
+    def answer(self, request_id: int, is_done: bool, outcome: str) -> None:
+        self._rows["answers"].append((request_id, is_done, outcome))
+
+    def action(self, a: Action) -> None:
+        paid = a.pay_day and str(a.pay_day)
+        self._rows["actions"].append(
+            (str(a.day), a.kind, a.symbol, str(a.ratio), a.amount, paid, a.new_symbol)
+        )
 
     def portfolio(self, name: str, position: int | None, opening_cents: int, model_key: str | None) -> None:
-        self._rows["portfolios"].append((name, position, opening_cents, model_key, None))
+        self._rows["portfolios"].append((name, position, opening_cents, model_key))
 
     def settings(self, portfolio: str, since: date, settings: Mapping[str, Any]) -> None:
         self._rows["settings"].append((portfolio, str(since), _json(settings)))
@@ -86,8 +119,8 @@ class Records:
             (day, symbol, opens.get(symbol, _NULL), close) for symbol, close in bars.closes.items()
         ]
 
-    def model_state(self, key: str, settings: object, day: date, state: object) -> None:
-        self._states[key] = (settings, day, state)
+    def model_state(self, key: str, settings: object, day: date, state: str) -> None:
+        self._model_states[key] = (settings, day, state)
 
     def decision(
         self,
@@ -136,15 +169,7 @@ class Records:
             (portfolio, text, m.symbol, m.quantity, m.price, m.value_cents, m.cost_cents, int(m.stale))
             for m in v.marks
         ]
-        totals = (
-            v.cash_cents,
-            v.equity_cents,
-            v.realized_cents,
-            v.unrealized_cents,
-            v.fees_cents,
-            v.traded_cents,
-        )
-        self._rows["equity"].append((portfolio, text, *totals))
+        self._rows["equity"].append((portfolio, text, *astuple(v)[1:]))
 
 
 def _order_row(working: WorkingOrder) -> Row:
@@ -156,6 +181,7 @@ def _order_row(working: WorkingOrder) -> Row:
         *times,
         order.symbol,
         order.quantity,
+        order.limit or _NULL,
         working.filled,
         str(working.status),
         working.reason or _NULL,
@@ -168,4 +194,4 @@ def _iso(time: datetime) -> str:
 
 
 def _json(value: object) -> str:
-    return json.dumps(value, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+    return encode(value).decode()

@@ -4,58 +4,71 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
+from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
 from brokers.orders import Fill, Order, OrderStatus
+from daemon.feeds.actions import Action, sort_key
 from daemon.feeds.feed import DailyBars
-from daemon.ledger import Entry, Ledger
+from daemon.market.history import RECENT_DAYS
+from daemon.portfolio.ledger import Entry, Ledger
+from daemon.portfolio.state import PortfolioState
+from daemon.portfolio.working_order import WITHDRAWN, WorkingOrder
 from daemon.store.reader import WORKING, Reader
-from daemon.working_order import WorkingOrder
+
+HELD_DAYS = RECENT_DAYS + 5  # enough to know who is owed the oldest action that a live feed can bring
 
 
 @dataclass(frozen=True)
 class Progress:
-    """`exposure` holds the weights behind the forecast that awaits its outcome."""
-
     ledger: Ledger
+    state: PortfolioState
     working: list[WorkingOrder]
-    last_decided: date | None
+    last_decision: tuple[date, datetime, str] | None  # its day, time and outcome
     last_rebalanced: date | None
-    missed: set[str]
-    exposure: dict[str, float]
+    missed: set[str]  # symbols whose orders from the last rebalance were not carried out
+    exposure: dict[str, float]  # the weights behind the forecast that awaits its outcome
+    held_on: list[tuple[date, dict[str, int]]]  # shares at the latest closes
 
 
-def load_progress(reader: Reader, name: str) -> Progress:
+def load_progress(reader: Reader, name: str, state: PortfolioState) -> Progress:
     ledger = Ledger()
-    # Purchases are summed apart from sales, and first, so that posting the sums equals posting each entry.
+    # Shares that came in are summed apart from those that left, and first, so that posting the sums equals
+    # posting each entry.
     for row in reader.rows(
-        """SELECT kind, symbol, sum(quantity), sum(cash_cents), sum(cost_cents), sum(fee_cents)
-           FROM journal WHERE portfolio = ? GROUP BY quantity < 0, kind, symbol ORDER BY quantity < 0""",
+        """SELECT kind, symbol, sum(quantity), sum(cash_cents), sum(cost_cents), sum(fee_cents), NULL,
+               sum(receivable_cents), (quantity < 0) - (quantity > 0) AS outward
+           FROM journal WHERE portfolio = ? GROUP BY outward, kind, symbol ORDER BY outward""",
         name,
     ):
-        ledger.post(Entry(*row))
-    decided = reader.value("SELECT max(date) FROM decisions WHERE portfolio = ?", name)
-    rebalanced, at = reader.row(
-        "SELECT max(date), max(time) FROM decisions WHERE portfolio = ? AND outcome = 'rebalanced'", name
-    )
-    expired = reader.rows(
-        "SELECT symbol FROM orders WHERE portfolio = ? AND created_at = ? AND status = 'expired'", name, at
-    )
-    exposure = reader.rows(
-        """SELECT symbol, 1.0 * value_cents / equity_cents FROM positions JOIN equity USING (portfolio, date)
-           WHERE portfolio = ?1 AND date = ?2 AND equity_cents > 0 ORDER BY symbol""",
+        ledger.post(Entry(*row[:-1]))
+    latest = """SELECT date, time, outcome FROM decisions WHERE portfolio = ? {}
+        ORDER BY date DESC, time DESC LIMIT 1"""
+    decided = reader.row(latest.format(""), name)
+    rebalanced = reader.row(latest.format("AND outcome IN ('rebalanced', 'limited')"), name) or (None, None)
+    missed = reader.rows(
+        """SELECT symbol FROM orders
+           WHERE portfolio = ? AND created_at = ? AND (status = 'expired' OR reason LIKE ?)""",
         name,
-        reader.last_closed(),
+        rebalanced[1],
+        f"{WITHDRAWN}%",
     )
-    working = list(_working_orders(reader, name))
+    held_on, exposure = [], {}
+    closes = "SELECT date, equity_cents FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT ?"
+    for day, equity in reversed(reader.rows(closes, name, HELD_DAYS).fetchall()):
+        rows = reader.rows("SELECT * FROM positions WHERE portfolio = ? AND date = ?", name, day).fetchall()
+        held_on.append((date.fromisoformat(day), {row["symbol"]: row["quantity"] for row in rows}))
+        exposure = {row["symbol"]: row["value_cents"] / equity for row in rows if equity > 0}
     return Progress(
         ledger,
-        working,
-        to_date(decided),
-        to_date(rebalanced),
-        {row[0] for row in expired},
-        dict(exposure.fetchall()),
+        state,
+        list(_working_orders(reader, name)),
+        decided and (date.fromisoformat(decided[0]), datetime.fromisoformat(decided[1]), decided[2]),
+        to_date(rebalanced[0]),
+        {row[0] for row in missed},
+        exposure,
+        held_on,
     )
 
 
@@ -72,7 +85,7 @@ def _working_orders(reader: Reader, name: str) -> Iterator[WorkingOrder]:
             )
             for f in reader.rows("SELECT * FROM fills WHERE order_id = ? ORDER BY entry", row["id"])
         )
-        order = Order(row["id"], row["symbol"], row["quantity"], *times)
+        order = Order(row["id"], row["symbol"], row["quantity"], *times, row["limit_price"])
         yield WorkingOrder(name, order, OrderStatus(row["status"]), fills, row["filled"], row["reason"])
 
 
@@ -85,6 +98,14 @@ def load_prices(reader: Reader) -> Iterator[DailyBars]:
             if opening is not None:
                 bars.opens[symbol] = opening
         yield bars
+
+
+def load_actions(reader: Reader) -> list[Action]:
+    actions = [
+        Action(kind, symbol, date.fromisoformat(day), Fraction(ratio), amount, to_date(paid), new_symbol)
+        for day, kind, symbol, ratio, amount, paid, new_symbol in reader.rows("SELECT * FROM actions")
+    ]
+    return sorted(actions, key=sort_key)
 
 
 def load_model_state(reader: Reader, key: str | None, settings: object) -> Any:

@@ -23,15 +23,15 @@ _CHUNK_SIZES = (2048, 256, 32, 4, 1)
 class Writer:
     """All writing happens on one thread of its own, so the event loop never waits for the disk."""
 
-    def __init__(self, connection: sqlite3.Connection, path: Path, thread: ThreadPoolExecutor) -> None:
+    def __init__(self, connection: sqlite3.Connection, reader: Reader, thread: ThreadPoolExecutor) -> None:
         self._connection = connection
-        self._path = path
+        self._path = reader.path
         self._thread = thread
         self._writing: asyncio.Future[None] | None = None
         self._run_id: int | None = None
         self.records = Records()
-        self.reader = Reader(connection, path)
-        """For use while no commit is under way."""
+        self.reader = reader
+        """On a connection of its own, so it sees what is committed and never waits for the writer."""
 
     async def start_commit(self) -> None:
         """Begin to write what is recorded. After a failed commit this raises, and writes nothing more."""
@@ -94,7 +94,8 @@ def open_writer(path: Path) -> Iterator[Writer]:
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute("PRAGMA synchronous = FULL")
                 schema.migrate(connection, version)
-            yield Writer(connection, path, thread)
+            with closing(sqlite3.connect(path, isolation_level=None, check_same_thread=False)) as second:
+                yield Writer(connection, Reader(second, path), thread)
     finally:
         lock.release()
 

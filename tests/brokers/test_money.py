@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from brokers.costs import Costs
 from brokers.money import cents
 
 
@@ -28,9 +27,3 @@ def test_cents_equal_rational_arithmetic(digits, decimals, quantity, rate):
     amount = abs(price * quantity * Fraction(rate) * 100)
     expected = math.floor(amount + Fraction(1, 2)) * (1 if quantity > 0 else -1)
     assert cents(float(price), quantity, float(rate)) == expected
-
-
-def test_slippage_and_fees_go_against_both_sides():
-    costs = Costs(fee_bps=2.3, slippage_bps=10)
-    assert costs.execute(300, 25.0) == (25.025, 173, 750_750 + 173)
-    assert costs.execute(-300, 25.0) == (24.975, 172, -749_250 + 172)

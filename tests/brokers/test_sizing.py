@@ -1,4 +1,5 @@
 import itertools
+from datetime import date
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,7 +8,8 @@ from brokers.broker import Account
 from brokers.costs import Costs
 from brokers.sizing import afford, plan_trades
 
-LOTS = Costs(lot_size=100)
+DAY = date(2024, 6, 3)
+LOTS = Costs(lot_size=100).on(DAY)
 PRICE = st.integers(1, 50_000).map(lambda price: price / 100)
 
 
@@ -41,15 +43,22 @@ def test_small_trades_are_skipped():
     st.lists(st.tuples(PRICE, st.floats(0, 1), st.integers(0, 3000)), min_size=1, max_size=8),
     st.integers(0, 10**9),
     st.builds(
-        Costs, lot_size=st.sampled_from([1, 7, 100]), fee_bps=st.floats(0, 50), slippage_bps=st.floats(0, 50)
+        Costs,
+        lot_size=st.sampled_from([1, 7, 100]),
+        fee_bps=st.floats(0, 50),
+        slippage_bps=st.floats(0, 50),
+        min_fee=st.sampled_from([0, 9.99]),
+        fee_per_share=st.sampled_from([0, 0.005]),
+        fees=st.sampled_from(["none", "us"]),
     ),
 )
 def test_a_plan_never_overspends_or_goes_short(rows, cash, costs):
     prices, shares, held = ({str(n): row[column] for n, row in enumerate(rows)} for column in range(3))
     equity = cash / 100 + sum(held[s] * prices[s] for s in held)
     targets = {s: equity * share / max(sum(shares.values()), 1e-9) for s, share in shares.items()}
-    trades = plan_trades(targets, Account(cash, held), prices, costs, 0, 0)
-    assert sum(costs.execute(quantity, prices[s])[2] for s, quantity in trades.items()) <= cash
+    trades = plan_trades(targets, Account(cash, held), prices, costs.on(DAY), 0, 0)
+    outlay = sum(costs.on(DAY).outlay(s, quantity, prices[s]) for s, quantity in trades.items())
+    assert outlay <= cash
     for symbol, quantity in trades.items():
         assert quantity != 0
         assert held[symbol] + quantity >= 0
@@ -66,4 +75,4 @@ def test_purchases_are_within_one_lot_of_the_best_by_brute_force(rows, share):
 
     options = [dict(zip(wanted, lots, strict=True)) for lots in itertools.product(range(8), repeat=len(rows))]
     best = min(distance(o) for o in options if sum(round(100 * prices[s]) * o[s] for s in o) <= budget)
-    assert distance(afford(wanted, prices, Costs(), budget)) <= best + max(prices.values())
+    assert distance(afford(wanted, prices, Costs().on(DAY), budget)) <= best + max(prices.values())

@@ -40,7 +40,7 @@ SHORT = "model = { kind = 'historical', window = 20 }\n"
         (FILES + P + "symbols = ['APPL']", ['"APPL" is not in the feed', '"AAPL"?']),
         (FILES + P + "symbols = ['AMD', 'AMD']", ["twice"]),
         (FILES + P, ["too little history", "250 days", "Add more days"]),
-        (FILES + P + "model.window = 1_000_000_000_000", ["too little history"]),
+        (FILES + P + "model.window = 1_000_000_000_000", ["over a century"]),
         (FILES + "start = 2018-01-10\n" + P + SHORT, ["too little history", "Start on 2018-01-31"]),
         (FILES + "start = 0001-01-01\n" + P + SHORT, ["too little history"]),
         (FILES + "start = 2030-01-01\n" + P, ["prices run from 2018-01-02 to 2018-02-28"]),

@@ -162,7 +162,7 @@ def test_changed_settings_apply_from_the_next_day_and_keep_the_history(workspace
     workspace.write(
         FILES, portfolio("p", "min-cvar", HISTORICAL, "symbols = ['AAPL', 'AMD']"), portfolio("new")
     )
-    assert "p: new settings from today: symbols, model, objective.kind" in workspace.invoke("run").stderr
+    assert "p: new settings: symbols, model, objective.kind" in workspace.invoke("run").stderr
     equity = workspace.export("equity").groupby("portfolio")
     assert equity.get_group("p").equity.tolist()[: len(before)] == before
     assert (equity.date.max()["old"], equity.date.min()["new"]) == ("2018-02-01", "2018-02-02")

@@ -25,7 +25,8 @@ CREATE TABLE portfolios (
     position INTEGER,  -- in the config; NULL once taken out of it
     opening_cents INTEGER NOT NULL,
     model_key TEXT,
-    next_decision TEXT
+    next_decision TEXT,
+    state TEXT NOT NULL DEFAULT '{}'  -- JSON: mode, halts, and what ties it to a broker's account
 ) WITHOUT ROWID;
 
 CREATE TABLE settings (
@@ -42,6 +43,34 @@ CREATE TABLE prices (
     close REAL NOT NULL,
     PRIMARY KEY (date, symbol)
 ) WITHOUT ROWID;
+
+CREATE TABLE actions (
+    date TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    ratio TEXT NOT NULL,  -- new shares to old, as an exact fraction
+    amount REAL,
+    pay_date TEXT,
+    new_symbol TEXT,
+    PRIMARY KEY (date, kind, symbol)
+) WITHOUT ROWID;
+
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY,
+    time TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    portfolio TEXT,
+    message TEXT NOT NULL
+);
+
+-- The one table that the command line writes to. The daemon fills in the outcome.
+CREATE TABLE requests (
+    id INTEGER PRIMARY KEY,
+    made_at TEXT NOT NULL,
+    request TEXT NOT NULL,
+    is_done INTEGER,
+    outcome TEXT
+);
 
 CREATE TABLE model_states (
     key TEXT PRIMARY KEY,
@@ -97,6 +126,7 @@ CREATE TABLE orders (
     deadline TEXT NOT NULL,
     symbol TEXT NOT NULL,
     quantity INTEGER NOT NULL,
+    limit_price REAL,
     filled INTEGER NOT NULL,
     status TEXT NOT NULL,
     reason TEXT
@@ -115,6 +145,7 @@ CREATE TABLE journal (
     cost_cents INTEGER NOT NULL,
     fee_cents INTEGER NOT NULL,
     price REAL,
+    receivable_cents INTEGER NOT NULL,
     reference TEXT NOT NULL,  -- what caused the entry: for a trade, the order's id
     part TEXT NOT NULL,  -- for a trade, the fill's id
     UNIQUE (reference, part)  -- so nothing can be booked twice
@@ -136,14 +167,16 @@ CREATE TABLE positions (
     PRIMARY KEY (portfolio, date, symbol)
 ) WITHOUT ROWID;
 
--- realized, fees and traded are totals since the portfolio opened.
+-- realized, income, fees and traded are totals since the portfolio opened.
 CREATE TABLE equity (
     portfolio TEXT NOT NULL,
     date TEXT NOT NULL,
     cash_cents INTEGER NOT NULL,
+    receivable_cents INTEGER NOT NULL,
     equity_cents INTEGER NOT NULL,
     realized_cents INTEGER NOT NULL,
     unrealized_cents INTEGER NOT NULL,
+    income_cents INTEGER NOT NULL,
     fees_cents INTEGER NOT NULL,
     traded_cents INTEGER NOT NULL,
     PRIMARY KEY (portfolio, date)

@@ -2,10 +2,11 @@
 
 Positions carry their average cost, and fees stand apart from both kinds of P&L, so that always
 
-    equity = opening cash + realized + unrealized - fees
+    equity = opening cash + realized + unrealized + income - fees
 """
 
 from collections.abc import Container, Mapping
+from fractions import Fraction
 
 from msgspec import Struct
 
@@ -13,9 +14,11 @@ from brokers.broker import Account
 from brokers.money import cents
 from brokers.orders import Fill
 
+_MOVES_SHARES = frozenset({"trade", "split", "rename", "delisting", "adjustment"})
+
 
 class Entry(Struct, frozen=True, gc=False):
-    """A change in cash, net of any fee, and in the shares and cost basis of one symbol."""
+    """A change in cash (net of any fee), dividends receivable, and one symbol's shares and cost basis."""
 
     kind: str
     symbol: str | None = None
@@ -24,6 +27,7 @@ class Entry(Struct, frozen=True, gc=False):
     cost_cents: int = 0
     fee_cents: int = 0
     price: float | None = None
+    receivable_cents: int = 0
 
 
 class Mark(Struct, frozen=True, gc=False):
@@ -38,43 +42,51 @@ class Mark(Struct, frozen=True, gc=False):
 class Valuation(Struct, frozen=True):
     marks: list[Mark]
     cash_cents: int
+    receivable_cents: int
     equity_cents: int
     realized_cents: int
     unrealized_cents: int
+    income_cents: int
     fees_cents: int
     traded_cents: int
 
 
 class Ledger:
     def __init__(self) -> None:
-        self.cash_cents = self.realized_cents = self.fees_cents = self.traded_cents = 0
+        self.cash_cents = self.receivable_cents = 0
+        self.realized_cents = self.income_cents = self.fees_cents = self.traded_cents = 0
         self.shares: dict[str, int] = {}
         self._cost_cents: dict[str, int] = {}
 
     def post(self, entry: Entry) -> Entry:
+        gross, symbol = entry.cash_cents + entry.fee_cents, entry.symbol
         self.cash_cents += entry.cash_cents
         self.fees_cents += entry.fee_cents
-        if entry.kind == "trade":
-            proceeds = entry.cash_cents + entry.fee_cents
-            self.realized_cents += proceeds + entry.cost_cents
-            self.traded_cents += abs(proceeds)
-        if entry.symbol is not None and entry.quantity:
-            symbol = entry.symbol
-            self.shares[symbol] = self.shares.get(symbol, 0) + entry.quantity
-            self._cost_cents[symbol] = self._cost_cents.get(symbol, 0) + entry.cost_cents
-            if self.shares[symbol] == 0:
+        if symbol is not None and entry.kind in _MOVES_SHARES:
+            self.realized_cents += gross + entry.cost_cents
+            if entry.kind == "trade":
+                self.traded_cents += abs(gross)
+            if shares := self.shares.get(symbol, 0) + entry.quantity:
+                self.shares[symbol] = shares
+                self._cost_cents[symbol] = self._cost_cents.get(symbol, 0) + entry.cost_cents
+            elif symbol in self.shares:
                 del self.shares[symbol], self._cost_cents[symbol]
+        elif entry.kind != "deposit":
+            self.receivable_cents += entry.receivable_cents
+            self.income_cents += gross + entry.receivable_cents
         return entry
+
+    def cost_of(self, symbol: str, shares: int | Fraction) -> int:
+        """The average cost of some of the shares held, to the nearest cent."""
+        held = self.shares.get(symbol, 0)
+        if shares > held:
+            raise ValueError(f"{shares} shares of {symbol} exceed the {held} held")
+        return (2 * self._cost_cents[symbol] * shares + held) // (2 * held) if shares else 0
 
     def book(self, symbol: str, fill: Fill) -> Entry:
         """Post a fill, and return its entry."""
-        value, held = cents(fill.price, fill.quantity), self.shares.get(symbol, 0)
-        if held + fill.quantity < 0:
-            raise ValueError(f"a sale of {-fill.quantity} {symbol} exceeds the {held} held")
-        cost = value
-        if fill.quantity < 0:  # the average cost of the shares sold, to the nearest cent
-            cost = -((2 * self._cost_cents[symbol] * -fill.quantity + held) // (2 * held))
-        fee = fill.fee_cents
+        value, fee = cents(fill.price, fill.quantity), fill.fee_cents
+        cost = value if fill.quantity > 0 else -self.cost_of(symbol, -fill.quantity)
         return self.post(Entry("trade", symbol, fill.quantity, -value - fee, cost, fee, fill.price))
 
     def account(self) -> Account:
@@ -98,9 +110,11 @@ class Ledger:
         return Valuation(
             marks,
             self.cash_cents,
-            self.cash_cents + invested,
+            self.receivable_cents,
+            self.cash_cents + self.receivable_cents + invested,
             self.realized_cents,
             invested - sum(costs.values()),
+            self.income_cents,
             self.fees_cents,
             self.traded_cents,
         )

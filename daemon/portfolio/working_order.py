@@ -9,6 +9,8 @@ from msgspec import Struct
 
 from brokers.orders import LEGAL_MOVES, Fill, Order, OrderStatus
 
+WITHDRAWN = "withdrawn: "  # how the reason starts once the engine wants an order cancelled
+
 
 class WorkingOrder(Struct, gc=False):
     portfolio: str
@@ -17,11 +19,18 @@ class WorkingOrder(Struct, gc=False):
     fills: tuple[Fill, ...] = ()
     filled: int = 0
     reason: str | None = None
+    sent_at: datetime | None = None  # of the last try, whose outcome may be unknown
+
+    @property
+    def is_withdrawn(self) -> bool:
+        return self.reason is not None and self.reason.startswith(WITHDRAWN)
 
     def move(self, status: OrderStatus, reason: str | None = None) -> None:
         if status not in LEGAL_MOVES[self.status]:
             raise ValueError(f"order {self.order.id} cannot go from {self.status} to {status}")
-        self.status, self.reason = status, reason or self.reason
+        self.status = status
+        if reason and not self.is_withdrawn:
+            self.reason = reason
 
 
 def order_ids(account: str, portfolio: str, decided_at: datetime, symbols: Iterable[str]) -> list[str]:

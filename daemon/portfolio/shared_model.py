@@ -5,11 +5,13 @@ import logging
 from dataclasses import dataclass
 from datetime import date
 
-from daemon.history import History
+import msgspec
+
+from daemon.market.history import History
+from daemon.market.universe import Universe, select_universe
 from daemon.store.records import Records
-from daemon.universe import Universe, select_universe
 from riskmodels import Fallback, Forecast, ReturnWindow
-from riskmodels.model import ModelSettings, State
+from riskmodels.model import ModelSettings
 
 log = logging.getLogger(__name__)
 
@@ -31,12 +33,12 @@ class SharedModel:
         self._description = description
         self._symbols = symbols
         self._latest: tuple[date | None, Outlook] | None = None
-        self._fitting: asyncio.Future[tuple[tuple[Fallback, ...], Forecast, State]] | None = None
+        self._fitting: asyncio.Future[tuple[tuple[Fallback, ...], Forecast, str]] | None = None
 
     async def outlook(self, history: History, records: Records, time_limit: float) -> Outlook:
         """The forecast from the last day of `history`, worked out only once."""
         if self._latest is None or self._latest[0] != history.day:
-            universe = select_universe(history, self._symbols, self._window)
+            universe = select_universe(history, history.current_names(self._symbols), self._window)
             forecast = None
             if universe.symbols and history.day is not None:
                 window = history.window(universe.symbols, self._window)
@@ -67,8 +69,12 @@ class SharedModel:
                 records.fallback(portfolio, day, fallback)
         return forecast
 
-    def _fit(self, window: ReturnWindow) -> tuple[tuple[Fallback, ...], Forecast, State]:
-        return self.model.update(window), self.model.forecast(), self.model.state()
+    def _fit(self, window: ReturnWindow) -> tuple[tuple[Fallback, ...], Forecast, str]:
+        return (
+            self.model.update(window),
+            self.model.forecast(),
+            msgspec.json.encode(self.model.state()).decode(),
+        )
 
     def _log_changes(self, day: date | None, universe: Universe) -> None:
         if self._latest is None:

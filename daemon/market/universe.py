@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daemon.history import History
+from daemon.market.history import History
 
 _COMPLETE_SHARE = 0.8  # of the window's days, on which every modelled symbol must have a price
 _FLAT_DAYS = 10

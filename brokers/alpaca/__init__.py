@@ -1,0 +1,1 @@
+"""Alpaca's trading API, and the connection code that its data feed shares."""

@@ -1,0 +1,227 @@
+"""The Alpaca broker. Fills are booked from REST alone; the stream only says when to look."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+from typing import Any, Literal
+from urllib.parse import quote
+
+from brokers.alpaca.client import Client, Refusal, expected_shape, receive
+from brokers.alpaca.settings import Alpaca, is_loopback
+from brokers.broker import Account, Activity, Broker, BrokerError, BrokerSetupError
+from brokers.money import cents, exact
+from brokers.orders import Fill, Order, OrderReport, OrderStatus
+
+# Any other status, known or not, may still lead to a fill.
+_FINAL = {
+    "filled": OrderStatus.FILLED,
+    "canceled": OrderStatus.CANCELLED,
+    "expired": OrderStatus.EXPIRED,
+    "rejected": OrderStatus.REJECTED,
+}
+_TRANSFERS = {"CSD", "CSW", "JNLC", "JNL", "ACATC", "TRANS"}
+_CLOCK_SKEW = timedelta(hours=1)
+_PAGE = 100
+_PATIENCE = 5.0  # seconds; the engine has other portfolios to serve, and will come back
+
+Json = dict[str, Any]
+
+
+class AlpacaBroker(Broker):
+    resend_after = 0.0  # Alpaca refuses a second order with the same id
+
+    def __init__(self, settings: Alpaca) -> None:
+        self.costs = self._settings = settings
+        self.real_money = settings.live
+        self.collar = settings.collar
+        self.accepts_replay = is_loopback(settings.endpoint) and not settings.live
+        self._client: Client | None = None
+        self._listener: asyncio.Task[None] | None = None
+        self._has_news = False
+        self._refusals: dict[str, str] = {}  # Alpaca keeps no record of an order that it turns away
+
+    @property
+    def _api(self) -> Client:
+        if self._client is None:
+            self._client = Client(self._settings.endpoint, self._settings, _PATIENCE)
+        return self._client
+
+    async def connect(self) -> str:
+        try:
+            account = await self._api.request("GET", "/v2/account")
+        except Refusal as error:
+            raise BrokerSetupError(f"{error}. Check the keys and the url") from None
+        with expected_shape():
+            blocked = any(account.get(flag) for flag in ("trading_blocked", "account_blocked"))
+            if blocked or account["status"] not in ("ACTIVE", "PAPER_ONLY"):
+                state = "blocked" if blocked else self._api.scrub(account["status"])
+                raise BrokerSetupError(f"the Alpaca account cannot trade: it is {state}. Ask Alpaca why")
+            self._listener = self._listener or asyncio.create_task(self._listen())
+            return f"alpaca {account['id']}"
+
+    async def close(self) -> None:
+        if self._listener:
+            self._listener.cancel()
+            await asyncio.wait([self._listener])
+        if self._client:
+            await self._client.close()
+        self._listener = self._client = None
+
+    async def submit(self, order: Order) -> None:
+        body = {
+            "client_order_id": order.id,
+            "symbol": order.symbol,
+            "qty": str(abs(order.quantity)),
+            "side": "buy" if order.quantity > 0 else "sell",
+            # Without this, selling what is not held would open a short.
+            "position_intent": "buy_to_open" if order.quantity > 0 else "sell_to_close",
+            "type": "market" if order.limit is None else "limit",
+            "time_in_force": "day",
+        }
+        if order.limit is not None:
+            body["limit_price"] = f"{exact(order.limit):f}"
+        try:
+            await self._api.request("POST", "/v2/orders", body)
+        except Refusal as error:
+            # It counts only while no order has this id, so refusing a duplicate does no harm.
+            if "client_order_id" not in error.message:
+                self._refusals = dict(list(self._refusals.items())[-999:]) | {order.id: error.message}
+
+    async def cancel(self, order: Order) -> None:
+        if found := await self._find(order):
+            with expected_shape():
+                last = (await self._follow(found))[-1]["id"]
+            try:
+                await self._api.request("DELETE", f"/v2/orders/{quote(last, safe='')}")
+            except Refusal as error:
+                if error.status not in (404, 422):  # it has finished meanwhile
+                    raise
+
+    async def reports(self, orders: Sequence[Order]) -> list[OrderReport]:
+        if not orders:
+            return []
+        self._has_news = False
+        since = _timestamp(min(order.created_at for order in orders) - _CLOCK_SKEW)
+        # One request usually has them all. Whatever it lacks is asked for by name.
+        listed = await self._api.request("GET", "/v2/orders", status="all", after=since, limit=500)
+        reports, executions = [], None
+        with expected_shape():
+            by_id = {each.get("client_order_id"): each for each in listed}
+            for order in orders:
+                if found := by_id.get(order.id) or await self._find(order):
+                    chain = await self._follow(found)
+                    if executions is None and any(Decimal(link.get("filled_qty") or 0) for link in chain):
+                        executions = await self._activities(activity_types="FILL", after=since)
+                    reports.append(_report(order, chain, executions or []))
+                elif order.id in self._refusals:
+                    reports.append(OrderReport(order.id, OrderStatus.REJECTED, (), self._refusals[order.id]))
+        return reports
+
+    async def account(self) -> Account:
+        account = await self._api.request("GET", "/v2/account")
+        positions = await self._api.request("GET", "/v2/positions")
+        with expected_shape():
+            shares = {position["symbol"]: int(Decimal(position["qty"])) for position in positions}
+            return Account(
+                cents(float(account["cash"]), 1), {s: count for s, count in shares.items() if count}
+            )
+
+    async def activities(self, since: date) -> list[Activity]:
+        rows = await self._activities(category="non_trade_activity", after=str(since))
+        with expected_shape():
+            return [
+                Activity(
+                    row["id"],
+                    _instant(row.get("created_at") or row["date"]),
+                    _kind(row),
+                    amount,
+                    row.get("symbol"),
+                )
+                for row in rows
+                if row["activity_type"] not in _TRANSFERS and row.get("status") != "canceled"
+                if (amount := cents(float(row.get("net_amount") or 0), 1))
+            ]
+
+    def has_news(self) -> bool:
+        return self._has_news
+
+    async def _find(self, order: Order) -> Any:
+        try:
+            return await self._api.request("GET", "/v2/orders:by_client_order_id", client_order_id=order.id)
+        except Refusal as error:
+            if error.status == 404:
+                return None
+            raise
+
+    async def _follow(self, order: Json) -> list[Json]:
+        """The order and those that replaced it, as after a corporate action."""
+        chain = [order]
+        while chain[-1]["status"] == "replaced" and chain[-1].get("replaced_by") and len(chain) < 20:
+            chain.append(
+                await self._api.request("GET", f"/v2/orders/{quote(chain[-1]['replaced_by'], safe='')}")
+            )
+        return chain
+
+    async def _activities(self, **query: str) -> list[Json]:
+        rows: list[Json] = []
+        with expected_shape():
+            while True:
+                page = await self._api.request(
+                    "GET", "/v2/account/activities", direction="asc", page_size=_PAGE, **query
+                )
+                rows += page
+                if len(page) < _PAGE or page[-1]["id"] == query.get("page_token"):
+                    return rows
+                query["page_token"] = page[-1]["id"]
+
+    async def _listen(self) -> None:
+        url, delay = f"ws{self._settings.endpoint.removeprefix('http')}/stream", 0.25
+        while True:
+            with suppress(BrokerError), expected_shape():  # polling goes on without the stream
+                async with self._api.socket(url) as socket:
+                    await socket.send_json(
+                        {"action": "auth", "key": self._api.key, "secret": self._api.secret}
+                    )
+                    if (await receive(socket, self._settings.timeout))["data"]["status"] == "authorized":
+                        await socket.send_json({"action": "listen", "data": {"streams": ["trade_updates"]}})
+                        while True:
+                            await receive(socket)  # the confirmation counts too: a gap may hide updates
+                            self._has_news, delay = True, 0.25
+            await asyncio.sleep(delay := min(2.0 * delay, 60.0))
+
+
+def _report(order: Order, chain: list[Json], executions: list[Json]) -> OrderReport:
+    ids, side = {link["id"] for link in chain}, 1 if order.quantity > 0 else -1
+    fills, total = [], Decimal(0)
+    for row in {row["id"]: row for row in executions if row["order_id"] in ids}.values():
+        before, total = total, total + Decimal(row["qty"])
+        if shares := int(total) - int(before):
+            fills.append(
+                Fill(row["id"], _instant(row["transaction_time"]), side * shares, float(row["price"]), 0)
+            )
+    # An order's status runs ahead of its activities. It is not over until every execution is in.
+    is_complete = total >= max(Decimal(link.get("filled_qty") or 0) for link in chain)
+    status = _FINAL.get(chain[-1]["status"], OrderStatus.OPEN) if is_complete else OrderStatus.OPEN
+    return OrderReport(
+        order.id, status, tuple(fills), "rejected by Alpaca" if status is OrderStatus.REJECTED else None
+    )
+
+
+def _kind(row: Json) -> Literal["dividend", "interest", "fee", "other"]:
+    code = row["activity_type"]
+    if code in ("FEE", "CFEE", "PTC", "DIVFEE"):
+        return "fee"
+    return (
+        "dividend" if code.startswith(("DIV", "CGD")) else "interest" if code.startswith("INT") else "other"
+    )
+
+
+def _instant(text: str) -> datetime:
+    parsed = datetime.fromisoformat(text)
+    return parsed.astimezone(UTC) if parsed.tzinfo else parsed.replace(tzinfo=UTC)
+
+
+def _timestamp(instant: datetime) -> str:
+    return f"{instant.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"

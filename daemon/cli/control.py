@@ -1,0 +1,118 @@
+"""Operator commands. They reach the daemon through the database, and so survive a restart."""
+
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from daemon.cli.options import config_option, portfolio_option
+from daemon.config.file import load_config
+from daemon.errors import InputError, TailkeeperError, abridge
+from daemon.store.lock import is_locked
+from daemon.store.reader import Reader, open_reader
+from daemon.store.requests import Request, add_request
+
+_PATIENCE = 10.0  # seconds
+
+name_argument = click.argument("name", required=False)
+
+
+def _ask(config_path: Path, request: Request) -> None:
+    database = load_config(config_path).daemon.database
+    with open_reader(database) as reader:
+        _validate(reader, request)
+        number, deadline = add_request(database, request), time.monotonic() + _PATIENCE
+        while (is_running := is_locked(database)) and time.monotonic() < deadline:
+            time.sleep(0.1)
+            reader.refresh()
+            answer = reader.row("SELECT is_done, outcome FROM requests WHERE id = ?", number)
+            if answer and answer["is_done"] == 0:
+                raise TailkeeperError(f"{answer['outcome']}.")
+            if answer and answer["is_done"]:
+                click.echo(f"Done: {answer['outcome']}.")
+                return
+    when = (
+        "is busy, and will do it next"
+        if is_running
+        else "is not running, and will do it first when it starts"
+    )
+    click.echo(f"Queued: {request}. The daemon {when}.")
+
+
+def _validate(reader: Reader, request: Request) -> None:
+    portfolios = [each for each in reader.portfolios(request.portfolio) if each.is_active]
+    if not portfolios:
+        raise InputError(f'"{request.portfolio}" is not in the config any more. Name another portfolio.')
+    if request.command in ("accept", "correct") and request.symbol:
+        waiting = {s for s, each in (reader.json_fact("quarantine") or {}).items() if not each["is_accepted"]}
+        waiting |= {s for each in portfolios for s in each.state.differences if request.command == "accept"}
+        if request.symbol not in waiting:
+            others = f"These are: {abridge(sorted(waiting))}" if waiting else "No symbol is"
+            raise InputError(f'"{request.symbol}" is not waiting for you to {request.command} it. {others}.')
+
+
+@click.command()
+@name_argument
+@config_option
+def pause(name: str | None, config_path: Path) -> None:
+    """Cancel working orders and stop deciding, for NAME or all portfolios."""
+    _ask(config_path, Request("pause", name))
+
+
+@click.command()
+@name_argument
+@config_option
+def resume(name: str | None, config_path: Path) -> None:
+    """Rebalance NAME or all portfolios again, after a pause, halt or liquidation."""
+    _ask(config_path, Request("resume", name))
+
+
+@click.command()
+@name_argument
+@config_option
+@click.option("-y", "--yes", is_flag=True, help="Do not ask for confirmation on a terminal.")
+def liquidate(name: str | None, config_path: Path, yes: bool) -> None:
+    """Sell everything in NAME or all portfolios, and stay in cash until resumed."""
+    if not yes and sys.stdin.isatty():
+        click.confirm(f"Sell all positions of {name or 'every portfolio'}?", abort=True, err=True)
+    _ask(config_path, Request("liquidate", name))
+
+
+@click.command()
+@click.argument("symbol", required=False)
+@click.option("--cash", is_flag=True, help="Accept the broker's cash instead of a symbol.")
+@portfolio_option
+@config_option
+def accept(symbol: str | None, cash: bool, portfolio: str | None, config_path: Path) -> None:
+    """Take a quarantined SYMBOL's jump as real, or the broker's shares or cash as true."""
+    if cash == (symbol is not None):
+        raise click.UsageError("Give either a SYMBOL or --cash.")
+    _ask(config_path, Request("accept", portfolio, symbol))
+
+
+@click.command()
+@click.argument("symbol")
+@click.option("--split", metavar="NEW:OLD", help="The jump was a split, such as 2:1 or 1:10.")
+@click.option(
+    "--dividend", type=click.FloatRange(1e-9, 1e9), metavar="AMOUNT", help="It was a payout a share."
+)
+@click.option("--bad-price", is_flag=True, help="It was an error of the feed, and nothing happened.")
+@config_option
+def correct(
+    symbol: str, split: str | None, dividend: float | None, bad_price: bool, config_path: Path
+) -> None:
+    """Say what really happened to a quarantined SYMBOL."""
+    if bad_price == bool(split or dividend) or dividend != dividend:
+        raise click.UsageError("Give --split or --dividend, or else --bad-price.")
+    if split:
+        from daemon.feeds.actions import parse_ratio
+
+        try:
+            parse_ratio(split)
+        except ValueError as error:
+            raise InputError(f"{error}.") from error
+    _ask(config_path, Request("correct", None, symbol, split, dividend))
+
+
+COMMANDS = (pause, resume, liquidate, accept, correct)

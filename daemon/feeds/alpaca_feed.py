@@ -1,0 +1,189 @@
+"""Alpaca's market data: raw daily bars, corporate actions, and the stream of trades and minute bars."""
+
+import logging
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import asynccontextmanager
+from datetime import UTC, date, datetime, timedelta
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+from brokers import BrokerError, BrokerSetupError
+from brokers.alpaca.client import Client, Refusal, expected_shape, receive
+from brokers.money import exact
+from daemon.feeds.actions import Action
+from daemon.feeds.feed import DailyBars, Feed, FeedData, FeedError, FeedInfo, FeedSetupError, Ticks
+
+if TYPE_CHECKING:
+    from daemon.feeds.alpaca import Alpaca
+
+log = logging.getLogger(__name__)
+
+_NEW_YORK = ZoneInfo("America/New_York")
+_MINUTE = timedelta(minutes=1)
+_SYMBOLS_A_REQUEST = 200
+_FREE_TRADE_SUBSCRIPTIONS = 30
+_PATIENCE = 70.0  # seconds; fetches run in the background, so they can sit out a whole rate limit
+_NOT_A_MARKET_PRICE = frozenset("IBW479CGHMNPQRTUVZ")  # odd lots, averages, late and out-of-hours trades
+_SETUP_ERRORS = {402: "Alpaca refused the keys", 409: "the Alpaca plan lacks this source"}
+
+
+class AlpacaFeed(Feed):
+    def __init__(self, settings: "Alpaca") -> None:
+        self._settings = settings
+        self._warned: set[str] = set()
+        # The free plan sees the whole market's prices only after fifteen minutes.
+        self.info = FeedInfo(label="Alpaca", basis="raw", is_live=True, delay=timedelta(minutes=20))
+
+    async def fetch(self, symbols: Sequence[str], first: date, last: date) -> FeedData:
+        days: dict[date, DailyBars] = {}
+        async with self._client() as client:
+            # The window is on the day of processing, which for a dividend is weeks after its ex-date.
+            window = {"start": str(first), "end": str(last + timedelta(days=90)), "limit": "1000"}
+            actions = [
+                action
+                async for kind, row in _rows(
+                    client, "/v1/corporate-actions", "corporate_actions", symbols, window
+                )
+                for action in self._actions(kind, row)
+                if first <= action.day <= last
+            ]
+            wanted = sorted({*symbols, *(action.new_symbol for action in actions if action.new_symbol)})
+            # Without `end` the reply stops short of what the plan may not see, rather than failing.
+            query = {
+                "timeframe": "1Day",
+                "start": str(first),
+                "adjustment": "raw",
+                "feed": "sip",
+                "limit": "10000",
+            }
+            async for symbol, bar in _rows(client, "/v2/stocks/bars", "bars", wanted, query):
+                if (day := _instant(bar["t"]).astimezone(_NEW_YORK).date()) <= last:
+                    bars = days.setdefault(day, DailyBars(day))
+                    bars.closes[symbol], bars.opens[symbol] = float(bar["c"]), float(bar["o"])
+                    bars.volumes[symbol] = float(bar["v"])
+        return FeedData([days[day] for day in sorted(days)], actions)
+
+    def stream(self, symbols: Sequence[str], since: datetime | None) -> AsyncIterator[Ticks] | None:
+        return self._stream(symbols, since) if self._settings.stream else None
+
+    async def _stream(self, symbols: Sequence[str], since: datetime | None) -> AsyncIterator[Ticks]:
+        settings = self._settings
+        by_trade = list(symbols[:_FREE_TRADE_SUBSCRIPTIONS] if settings.source == "iex" else symbols)
+        url = f"{settings.stream_url.rstrip('/')}/v2/{settings.source}"
+        async with self._client() as client, client.socket(url) as socket:
+
+            async def expect(kind: str, text: str | None = None) -> None:
+                while not any(
+                    m["T"] == kind and m.get("msg") == text
+                    for m in _checked(await receive(socket, settings.timeout))
+                ):
+                    pass
+
+            await expect("success", "connected")
+            await socket.send_json({"action": "auth", "key": client.key, "secret": client.secret})
+            await expect("success", "authenticated")
+            await socket.send_json(
+                {"action": "subscribe", "trades": by_trade, "bars": list(symbols[len(by_trade) :])}
+            )
+            await expect("subscription")
+
+            # Subscribed first, so that nothing falls between the two sources.
+            missed = []
+            if since is not None:
+                query = {
+                    "timeframe": "1Min",
+                    "start": f"{since:%Y-%m-%dT%H:%M:%SZ}",
+                    "feed": settings.source,
+                    "limit": "10000",
+                }
+                missed = [
+                    _from_bar(s, bar)
+                    async for s, bar in _rows(client, "/v2/stocks/bars", "bars", symbols, query)
+                ]
+            for ticks in sorted(missed, key=lambda ticks: ticks.time):
+                yield ticks
+            yield Ticks(datetime.min.replace(tzinfo=UTC), {})
+            while True:
+                for m in _checked(await receive(socket)):
+                    if m["T"] == "b":
+                        yield _from_bar(m["S"], m)
+                    elif m["T"] == "t" and _NOT_A_MARKET_PRICE.isdisjoint(m.get("c") or ()):
+                        yield Ticks(_instant(m["t"]), {m["S"]: float(m["p"])}, {m["S"]: float(m["s"])})
+
+    @asynccontextmanager
+    async def _client(self) -> AsyncIterator[Client]:
+        try:
+            client = Client(self._settings.url.rstrip("/"), self._settings, _PATIENCE)
+            try:
+                with expected_shape():
+                    yield client
+            finally:
+                await client.close()
+        except BrokerError as error:
+            is_setup = isinstance(error, BrokerSetupError | Refusal)
+            raise (FeedSetupError if is_setup else FeedError)(str(error)) from None
+
+    def _actions(self, kind: str, row: dict[str, Any]) -> Iterator[Action]:
+        day = date.fromisoformat(row.get("ex_date") or row.get("effective_date") or row["process_date"])
+        if kind == "cash_dividends":
+            paid = date.fromisoformat(row["payable_date"]) if row.get("payable_date") else None
+            yield Action("dividend", row["symbol"], day, amount=float(row["rate"]), pay_day=paid)
+        elif kind == "stock_dividends":
+            yield Action("split", row["symbol"], day, ratio=1 + Fraction(exact(row["rate"])))
+        elif kind in ("forward_splits", "reverse_splits"):
+            symbol = row.get("new_symbol") or row["symbol"]
+            if symbol != row["symbol"]:
+                yield Action("rename", row["symbol"], day, new_symbol=symbol)
+            yield Action(
+                "split",
+                symbol,
+                day,
+                ratio=Fraction(exact(row["new_rate"])) / Fraction(exact(row["old_rate"])),
+            )
+        elif kind == "name_changes":
+            if row["new_symbol"] != row["old_symbol"]:
+                yield Action("rename", row["old_symbol"], day, new_symbol=row["new_symbol"])
+        elif kind == "cash_mergers":
+            yield Action("delisting", row["acquiree_symbol"], day, amount=float(row["rate"]))
+        elif kind == "worthless_removals":
+            yield Action("delisting", row["symbol"], day, amount=0.0)
+        elif row["id"] not in self._warned:
+            self._warned.add(row["id"])
+            names = ", ".join(sorted({str(value) for key, value in row.items() if key.endswith("symbol")}))
+            log.warning("%s %s: Alpaca lists an action that is not booked (%s)", day, names, kind)
+
+
+async def _rows(
+    client: Client, path: str, key: str, symbols: Sequence[str], query: dict[str, str]
+) -> AsyncIterator[tuple[str, Any]]:
+    """Each row of each group of each page. Only a null token ends the pages: a short one does not."""
+    for start in range(0, len(symbols), _SYMBOLS_A_REQUEST):
+        page = {"symbols": ",".join(symbols[start : start + _SYMBOLS_A_REQUEST]), **query}
+        while True:
+            reply = await client.request("GET", path, **page)
+            for group, rows in (reply[key] or {}).items():
+                for row in rows or ():
+                    yield group, row
+            if (token := reply.get("next_page_token")) in (None, "", page.get("page_token")):
+                break
+            page["page_token"] = token
+
+
+def _checked(messages: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    for message in messages:
+        if message["T"] == "error":
+            if message["code"] in _SETUP_ERRORS:
+                raise BrokerSetupError(_SETUP_ERRORS[message["code"]])
+            busy = ": the account's one connection is in use" if message["code"] == 406 else ""
+            raise BrokerError(f"Alpaca's stream sent error {int(message['code'])}{busy}")
+    return messages
+
+
+def _from_bar(symbol: str, bar: dict[str, Any]) -> Ticks:
+    """Alpaca stamps a bar with its start, but its close is known only at its end."""
+    return Ticks(_instant(bar["t"]) + _MINUTE, {symbol: float(bar["c"])}, {symbol: float(bar["v"])})
+
+
+def _instant(text: str) -> datetime:
+    return datetime.fromisoformat(text).astimezone(UTC)

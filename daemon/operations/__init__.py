@@ -1,0 +1,1 @@
+"""Running unattended: logs, alerts, health, operator requests and systemd."""

@@ -1,0 +1,1 @@
+"""One portfolio: its books, orders, decisions and controls."""

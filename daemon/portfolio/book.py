@@ -1,0 +1,57 @@
+"""What the parts of a portfolio share."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from brokers import Broker
+from brokers.simulated import SimulatedBroker
+from daemon.calendar import TradingCalendar
+from daemon.clock import Clock
+from daemon.config.components import PortfolioSpec
+from daemon.market.history import History
+from daemon.operations.notifier import Notifier
+from daemon.portfolio.ledger import Entry, Ledger
+from daemon.portfolio.state import PortfolioState
+from daemon.store.writer import Writer
+
+
+@dataclass(frozen=True)
+class Context:
+    """The same for all portfolios."""
+
+    calendar: TradingCalendar
+    clock: Clock
+    history: History
+    store: Writer
+    notifier: Notifier
+    time_limit: float
+    is_watched: bool  # live or paced, rather than a replay at full speed
+
+
+class Book:
+    def __init__(
+        self, spec: PortfolioSpec, broker: Broker, ledger: Ledger, state: PortfolioState, context: Context
+    ):
+        self.name, self.spec, self.context = spec.name, spec, context
+        self.broker, self.ledger, self.state = broker, ledger, state
+        self.simulator = broker if isinstance(broker, SimulatedBroker) else None
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return self.context.history.current_names(self.spec.symbols)
+
+    def post(self, entry: Entry, time: datetime, reference: str, part: str = "") -> None:
+        """Book something other than a fill. The database refuses the same `reference` and `part` twice."""
+        self.ledger.post(entry)
+        self.context.store.records.journal(self.name, time, entry, reference, f"{part}:{self.name}")
+        if self.simulator:
+            self.simulator.adjust(entry.symbol, entry.quantity, entry.cash_cents)
+
+    def save_state(self) -> None:
+        self.context.store.records.state(self.name, self.state)
+
+    def alert(self, kind: str, message: str) -> None:
+        self.context.notifier.alert(kind, message, self.name)
+
+    def note(self, kind: str, message: str) -> None:
+        self.context.notifier.note(kind, message, self.name)

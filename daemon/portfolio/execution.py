@@ -1,0 +1,203 @@
+"""Carries one portfolio's orders from the decision to a final state, and books their fills."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+
+from msgspec.structs import replace
+
+from brokers.orders import FINAL, Order, OrderStatus
+from brokers.sizing import afford
+from daemon.portfolio.book import Book
+from daemon.portfolio.working_order import WITHDRAWN, WorkingOrder, order_ids
+
+log = logging.getLogger(__name__)
+
+WAITING, SENT, OPEN = OrderStatus.WAITING, OrderStatus.SENT, OrderStatus.OPEN
+FILLED, CANCELLED, EXPIRED = OrderStatus.FILLED, OrderStatus.CANCELLED, OrderStatus.EXPIRED
+
+
+class Execution:
+    """Sales go out at once. Purchases wait until the sales are over, and are then cut to the actual cash.
+
+    A BrokerError can end any method half way. The next `settle` picks up from there, as after a crash.
+    """
+
+    def __init__(self, book: Book, working: Iterable[WorkingOrder], missed: set[str]) -> None:
+        self._book, self._broker, self._records = book, book.broker, book.context.store.records
+        self.working = {each.order.id: each for each in working}
+        self.missed = missed
+        """The symbols whose orders from the last decision expired or were withdrawn."""
+        self.changes = 0
+        """Grows whenever anything happens to an order."""
+        for each in self.working.values():
+            each.sent_at = book.context.clock.now()  # for all that is known, just before the restart
+        if book.simulator:
+            book.simulator.restore(book.ledger.account(), [(w.order, w.fills) for w in self.having(OPEN)])
+
+    def having(self, status: OrderStatus) -> list[WorkingOrder]:
+        return [working for working in self.working.values() if working.status is status]
+
+    async def place(self, trades: Mapping[str, int], now: datetime, deadline: datetime) -> None:
+        self.missed, name, sales = set(), self._book.name, []
+        ids = order_ids(self._book.state.account_id or "simulated", name, now, trades)
+        for key, (symbol, quantity) in zip(ids, trades.items(), strict=True):
+            working = self.working[key] = WorkingOrder(name, Order(key, symbol, quantity, now, deadline))
+            self._records.order(working)
+            if quantity < 0:
+                sales.append(working)
+        await self._send(sales)
+
+    def withdraw(self, why: str, symbol: str | None = None) -> None:
+        """Mark all orders, or one symbol's, for the next `settle` to cancel."""
+        for working in self.working.values():
+            if symbol in (None, working.order.symbol):
+                working.reason = WITHDRAWN + why
+                self._records.order(working)
+                self.missed.add(working.order.symbol)
+
+    async def settle(self, now: datetime | None, prices: Mapping[str, float] | None) -> None:
+        """Book what has filled, end what is withdrawn or overdue at `now`, and release purchases at `prices`.
+
+        Sales are ended first, so that one without a price does not sink the purchases.
+        """
+        if not self.working:
+            return
+        for working in await self._collect(now):
+            await self._resolve_unknown(working, now)
+        await self._end(
+            [
+                w
+                for w in self.working.values()
+                if self._is_over(w, now) and (w.order.quantity < 0 or w.is_withdrawn)
+            ],
+            now,
+        )
+        if prices is not None and not any(working.order.quantity < 0 for working in self.working.values()):
+            await self._release(prices)
+        await self._end(
+            [w for w in self.working.values() if self._is_over(w, now) and w.order.quantity > 0], now
+        )
+
+    @staticmethod
+    def _is_over(working: WorkingOrder, now: datetime | None) -> bool:
+        return working.is_withdrawn or (now is not None and working.order.deadline <= now)
+
+    async def _resolve_unknown(self, working: WorkingOrder, now: datetime | None) -> None:
+        """The broker has not heard of this order. Once it can no longer be on its way, send or end it."""
+        silence = (
+            (self._book.context.clock.now() - working.sent_at).total_seconds()
+            if working.sent_at
+            else math.inf
+        )
+        if silence < self._broker.resend_after:
+            return
+        if self._is_over(working, now):
+            self._move(
+                working, CANCELLED if working.is_withdrawn else EXPIRED, "the broker has no record of it"
+            )
+        elif working.status is SENT:
+            await self._submit(working)
+
+    async def _release(self, prices: Mapping[str, float]) -> None:
+        if not (waiting := self.having(WAITING)):
+            return
+        book, collar = self._book, self._broker.collar
+        wanted = {working.order.symbol: working.order.quantity for working in waiting}
+        if collar:
+            prices = {symbol: _limit_price(prices[symbol] * (1.0 + collar)) for symbol in wanted}
+        tariff = self._broker.costs.on(waiting[0].order.deadline.date())
+        affordable = afford(wanted, prices, tariff, book.ledger.cash_cents)
+        for working in waiting:
+            order = working.order
+            if (quantity := affordable.get(order.symbol, 0)) == 0:
+                self._move(working, CANCELLED, "not enough cash")
+            elif collar or quantity < order.quantity:
+                working.order = replace(
+                    order, quantity=quantity, limit=prices[order.symbol] if collar else None
+                )
+                working.reason = (
+                    f"cut from {order.quantity} to fit the cash" if quantity < order.quantity else None
+                )
+        await self._send(self.having(WAITING))
+
+    async def _end(self, orders: list[WorkingOrder], now: datetime | None) -> None:
+        for working in orders:
+            if working.status is WAITING:
+                self._move(
+                    working, CANCELLED if working.is_withdrawn else EXPIRED, "not sent by its deadline"
+                )
+            else:
+                await self._broker.cancel(working.order)
+        if orders:
+            await self._collect(now)
+
+    async def _send(self, orders: list[WorkingOrder]) -> None:
+        for working in orders:
+            working.sent_at = None
+            self._move(working, SENT)
+        if orders and not self._book.simulator:
+            await self._book.context.store.commit()  # or a crash would leave an order that the books lack
+        for working in orders:
+            await self._submit(working)
+        if orders:
+            await self._collect(None)
+
+    async def _submit(self, working: WorkingOrder) -> None:
+        try:
+            await self._broker.submit(working.order)
+        finally:
+            working.sent_at = self._book.context.clock.now()
+
+    async def _collect(self, now: datetime | None) -> list[WorkingOrder]:
+        """Book the broker's reports. Returns the orders on which it has none."""
+        sent = {key: working for key, working in self.working.items() if working.status is not WAITING}
+        if not sent:
+            return []
+        name, ledger, verbose = self._book.name, self._book.ledger, log.isEnabledFor(logging.DEBUG)
+        for report in await self._broker.reports([working.order for working in sent.values()]):
+            if (working := sent.pop(report.order_id, None)) is None:
+                continue
+            order, status = working.order, report.status
+            for fill in report.fills:
+                if working.fills and any(fill.id == seen.id for seen in working.fills):
+                    continue
+                self._records.journal(name, fill.time, ledger.book(order.symbol, fill), order.id, fill.id)
+                self._records.order(working)
+                working.fills += (fill,)
+                working.filled += fill.quantity
+                self.changes += 1
+                if verbose:
+                    what = f"{fill.time.date()} {name}: filled {fill.quantity:+} {order.symbol}"
+                    log.debug("%s at %s, fee %.2f", what, fill.price, fill.fee_cents / 100)
+            if status is EXPIRED or (
+                status is CANCELLED and not report.reason and now and order.deadline <= now
+            ):
+                self._move(working, EXPIRED, report.reason or "not filled by its deadline")
+            elif status is not working.status:
+                self._move(working, status, report.reason)
+        return list(sent.values())
+
+    def _move(self, working: WorkingOrder, status: OrderStatus, reason: str | None = None) -> None:
+        working.move(status, reason)
+        self._records.order(working)
+        self.changes += 1
+        if status not in FINAL:
+            return
+        order = self.working.pop(working.order.id).order
+        if status is EXPIRED:
+            self.missed.add(order.symbol)
+        if status is not FILLED:
+            what = f"order for {order.quantity:+} {order.symbol} {status}, {abs(working.filled)} filled"
+            what += f": {working.reason}" if working.reason else ""
+            if status is OrderStatus.REJECTED:
+                self._book.alert("rejection", what)
+            else:
+                level = logging.DEBUG if status is CANCELLED else logging.WARNING
+                log.log(level, "%s %s: %s", order.created_at.date(), self._book.name, what)
+
+
+def _limit_price(price: float) -> float:
+    """Exchanges quote in cents from 1.00 up, and in hundredths of a cent below."""
+    return max(round(price, 2 if price >= 1.0 else 4), 1e-4)

@@ -1,0 +1,200 @@
+"""When a portfolio decides, and how a decision becomes orders."""
+
+import asyncio
+import logging
+from collections.abc import Collection, Mapping
+from datetime import date, datetime, timedelta
+from functools import partial
+from statistics import median
+
+from brokers.simulated import Quotes
+from brokers.sizing import plan_trades
+from daemon.calendar import Session
+from daemon.market.universe import select_universe
+from daemon.portfolio.book import Book
+from daemon.portfolio.execution import Execution
+from daemon.portfolio.shared_model import Outlook, SharedModel
+from daemon.schedule import HOLDING_DAYS, next_rebalance
+from daemon.store.resume import Progress
+from riskmodels import Fallback
+from strategies import SolveError, Target
+
+log = logging.getLogger(__name__)
+
+_SECOND = timedelta(seconds=1)
+
+
+class Rebalancer:
+    def __init__(
+        self, book: Book, execution: Execution, model: SharedModel | None, progress: Progress
+    ) -> None:
+        self._book, self._execution, self._context = book, execution, book.context
+        self._model = model if book.spec.strategy.objective.needs_forecast else None
+        self._last = progress.last_decision
+        self._last_rebalanced = progress.last_rebalanced
+
+    def next_day(self, day: date) -> date | None:
+        """The first day after `day` on which a decision is scheduled or overdue."""
+        calendar, state = self._context.calendar, self._book.state
+        tomorrow = calendar.after(day).day
+        if state.mode != "active":
+            return tomorrow if state.mode == "liquidating" and self._book.ledger.shares else None
+        if self._last_rebalanced is None or state.is_urgent or (self._last and self._last[2] != "rebalanced"):
+            return tomorrow
+        scheduled = next_rebalance(calendar, self._book.spec.settings.rebalance, self._last_rebalanced)
+        return scheduled and max(scheduled, tomorrow)
+
+    def is_due(self, day: date) -> bool:
+        """By the schedule, or because a symbol whose order was not carried out has a price again."""
+        state = self._book.state
+        if self._last and self._last[0] >= day and not state.is_urgent:
+            return False
+        if self.next_day(self._context.calendar.before(day).day) == day:
+            return True
+        fresh = self._context.history.fresh(day)
+        return state.mode == "active" and any(symbol in fresh for symbol in self._execution.missed)
+
+    def can_decide(self) -> bool:
+        """Order ids are made from the second of their decision, so no two may share one."""
+        is_later = self._last is None or self._context.clock.now() >= self._last[1] + _SECOND
+        return is_later and not self._execution.working
+
+    def miss(self, session: Session, why: str) -> None:
+        """Record that the time for this day's decision has passed. It is never made up."""
+        if self._last and self._last[0] >= session.day:
+            return
+        if not (self._last and self._last[2] == "missed"):
+            self._book.alert("missed decision", f"the decision of {session.day} was missed: {why}")
+        self._record(session.day, session.close, "missed", None, why, {})
+
+    async def liquidate(self, session: Session) -> None:
+        """Sell everything that is not halted. It needs no model, no fresh price and no limit."""
+        book, now = self._book, self._context.clock.now().replace(microsecond=0)
+        halted = dict.fromkeys(book.state.differences, "halted")
+        book.state.is_urgent = False
+        self._record(session.day, now, "liquidated", None, book.state.halt, halted)
+        await self._trade(
+            {s: -count for s, count in sorted(book.ledger.shares.items()) if s not in halted}, session, now
+        )
+
+    async def rebalance(self, session: Session) -> None:
+        book, history, day = self._book, self._context.history, session.day
+        settings, ledger, prices = book.spec.settings, book.ledger, history.prices
+        values = {symbol: shares * prices[symbol] for symbol, shares in sorted(ledger.shares.items())}
+        equity = (ledger.cash_cents + ledger.receivable_cents) / 100.0 + sum(values.values())
+        investable = max(equity * (1.0 - settings.cash_buffer), 0.01)
+        held = {symbol: value / investable for symbol, value in values.items()}
+
+        if self._model:
+            outlook = await self._model.outlook(
+                history, self._context.store.records, self._context.time_limit
+            )
+        else:
+            outlook = Outlook(select_universe(history, book.symbols, 0), None)
+        fresh = history.fresh(day)
+        frozen = {s: "no fresh price" for s in (*outlook.universe.symbols, *held) if s not in fresh}
+        frozen |= dict.fromkeys(book.state.differences, "halted: the broker's shares differ")
+        excluded = frozen | outlook.universe.excluded
+        try:
+            target = await self._solve(outlook, held, frozen, session)
+        except SolveError as error:
+            if not (self._last and self._last[2] == "held"):
+                book.alert("held", f"holds what it has: {error}")
+            book.state.is_urgent = False
+            self._record(day, self._context.clock.now(), "held", None, str(error), excluded)
+            self._context.store.records.fallback(book.name, day, Fallback("objective", "hold", str(error)))
+            return
+
+        now = self._context.clock.now().replace(microsecond=0)  # after the solve, which takes time
+        tariff = book.broker.costs.on(self._context.calendar.at(now).day)
+        trades = plan_trades(
+            {
+                symbol: weight * investable
+                for symbol, weight in target.weights.items()
+                if symbol not in frozen
+            },
+            ledger.account(),
+            prices,
+            tariff,
+            reserve_cents=round(100.0 * equity * settings.cash_buffer),
+            min_value=equity * settings.min_trade,
+        )
+        traded = (
+            (ledger.traded_cents - book.state.traded_at_close_cents) / 100.0
+            if now >= self._next_open(day)
+            else 0.0
+        )
+        trades, binding = book.spec.limits.trim(trades, ledger.shares, prices, equity, traded, tariff)
+        notes = [target.note] if target.note else []
+        notes += [f"orders were cut by {' and '.join(binding)}"] if binding else []
+        # What a limit on the pace of trading held back is traded on the next day.
+        outcome = "limited" if set(binding) - {"max_position"} else "rebalanced"
+        book.state.is_urgent, self._last_rebalanced = False, day
+        self._record(
+            day, now, outcome, target.value, "; ".join(notes) or None, excluded, round(100.0 * equity)
+        )
+        self._context.store.records.weights(book.name, day, target.weights, held)
+        level = logging.INFO if self._context.is_watched else logging.DEBUG
+        log.log(
+            level,
+            "%s %s: decided on %d orders%s",
+            day,
+            book.name,
+            len(trades),
+            "".join(f"; {n}" for n in notes),
+        )
+        await self._trade(trades, session, now)
+
+    def _next_open(self, day: date) -> datetime:
+        return self._context.calendar.after(day).open
+
+    def _record(
+        self,
+        day: date,
+        time: datetime,
+        outcome: str,
+        value: float | None,
+        note: str | None,
+        excluded: Mapping[str, str],
+        equity_cents: int | None = None,
+    ) -> None:
+        book = self._book
+        if equity_cents is None:
+            equity_cents = book.ledger.value(self._context.history.prices, ()).equity_cents
+        self._last = (day, time, outcome)
+        self._context.store.records.decision(
+            book.name, day, time, outcome, equity_cents, value, note, excluded
+        )
+        book.save_state()
+
+    async def _trade(self, trades: Mapping[str, int], session: Session, now: datetime) -> None:
+        simulator, history = self._book.simulator, self._context.history
+        at_close = simulator and simulator.settings.fill == "close" and now < self._next_open(session.day)
+        if simulator and at_close and history.day == session.day:
+            simulator.observe(
+                Quotes(now, history.recent[-1].closes, history.recent[-1].volumes, is_retroactive=True)
+            )
+        await self._execution.place(trades, now, self._context.calendar.at(now).close)
+        if simulator and at_close:
+            await self._execution.settle(None, history.prices)
+            simulator.observe(Quotes(now, {}))
+
+    async def _solve(
+        self, outlook: Outlook, held: Mapping[str, float], frozen: Collection[str], session: Session
+    ) -> Target:
+        book, forecast, limit = self._book, outlook.forecast, self._context.time_limit
+        age = (self._context.clock.now() - session.close) / timedelta(hours=1)
+        if age > (book.spec.limits.max_price_age_hours or age):
+            raise SolveError(f"the prices are {age:.1f} hours old, over max_price_age_hours")
+        solve = partial(
+            book.spec.strategy.decide, outlook.universe.symbols, forecast, held, frozen, time_limit=limit
+        )
+        if forecast is None and book.spec.description["objective"]["kind"] == "equal-weight":
+            return solve()  # nothing to optimise, so not worth a thread
+        prices = [self._context.history.prices[symbol] for symbol in outlook.universe.symbols]
+        cost = book.broker.costs.on(session.day).proportional(median(prices or [1.0]))
+        cost *= (forecast.horizon if forecast else 1) / HOLDING_DAYS[book.spec.settings.rebalance]
+        try:
+            return await asyncio.wait_for(asyncio.to_thread(solve, cost), limit)
+        except TimeoutError:
+            raise SolveError(f"the solve took over {limit:g} s") from None

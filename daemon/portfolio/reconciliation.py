@@ -1,0 +1,76 @@
+"""Compares the books with a broker outside this process."""
+
+from collections.abc import Collection
+from datetime import timedelta
+
+from brokers import BrokerError
+from daemon.portfolio.book import Book
+from daemon.portfolio.ledger import Entry
+from daemon.portfolio.state import CASH_TOLERANCE_CENTS
+
+_LOOK_BACK = timedelta(days=10)  # fees and dividends are posted days after their date
+
+
+async def reconcile(book: Book, busy: Collection[str]) -> None:
+    """Book the broker's own entries, and halt on what they leave unexplained until it goes or is accepted.
+
+    `busy` symbols have working orders, so their shares, and the cash, cannot be compared just now.
+    """
+    state, ledger, now = book.state, book.ledger, book.context.clock.now()
+    since = (state.reconciled_on or now.date()) - _LOOK_BACK
+    account = await book.broker.account()
+    activities = await book.broker.activities(since)
+    if not busy and await book.broker.account() != account:
+        raise BrokerError("the account changed while it was being read")
+
+    ours = {*book.spec.symbols, *book.symbols, *ledger.shares}
+    for each in activities:
+        is_ours = each.symbol in (None, *ours) and (book.broker.books_actions or each.kind != "dividend")
+        # A day inside the window, since brokers differ on which day an entry belongs to.
+        is_recent = each.time.date() > since and (state.linked_at is None or each.time >= state.linked_at)
+        if is_ours and is_recent and each.id not in state.activities:
+            state.activities[each.id] = each.time.date()
+            fee = -each.cash_cents if each.kind == "fee" else 0
+            book.post(
+                Entry(each.kind, each.symbol, 0, each.cash_cents, 0, fee), each.time, f"broker {each.id}"
+            )
+    state.activities = {key: day for key, day in state.activities.items() if day >= since}
+    state.reconciled_on = max(now.date(), state.reconciled_on or now.date())
+
+    for symbol in sorted((ours | state.differences.keys()) - set(busy)):
+        theirs, held = account.positions.get(symbol, 0), ledger.shares.get(symbol, 0)
+        if theirs == held:
+            if state.differences.pop(symbol, None):
+                book.note("reconciled", f"the books and the broker agree on {symbol} again")
+        elif state.differences.get(symbol) != theirs - held:
+            state.differences[symbol] = theirs - held
+            book.alert("halt", f"{symbol} is halted: the broker has {theirs} shares and the books {held}")
+    if not busy:
+        difference = account.cash_cents - state.spare_cents - ledger.cash_cents
+        if difference < -CASH_TOLERANCE_CENTS <= state.cash_difference_cents:
+            book.alert(
+                "halt", f"trading is halted: the broker has {-difference / 100:,.2f} less cash than the books"
+            )
+        state.cash_difference_cents = difference
+    book.save_state()
+
+
+def accept_shares(book: Book, symbol: str, reference: str) -> str:
+    """Take the broker's count as true. Shares that appear cost nothing; those that vanish are a loss."""
+    held = book.ledger.shares.get(symbol, 0)
+    change = max(book.state.differences.pop(symbol), -held)
+    cost = -book.ledger.cost_of(symbol, max(-change, 0))
+    book.post(Entry("adjustment", symbol, change, cost_cents=cost), book.context.clock.now(), reference)
+    book.save_state()
+    return f"{book.name} now has {held + change} shares of {symbol}"
+
+
+def accept_cash(book: Book, reference: str) -> str:
+    """Take the broker's cash as true. A change falls on the account's spare cash before the portfolio's."""
+    state = book.state
+    spare = state.spare_cents + state.cash_difference_cents
+    if spare < 0:
+        book.post(Entry("adjustment", cash_cents=spare), book.context.clock.now(), reference)
+    state.spare_cents, state.cash_difference_cents = max(spare, 0), 0
+    book.save_state()
+    return f"{book.name} now has {book.ledger.cash_cents / 100:,.2f} in cash"

@@ -1,0 +1,34 @@
+"""What a portfolio remembers besides its journal. Stored as JSON: add fields with defaults, rename none."""
+
+from datetime import date, datetime
+from typing import Literal
+
+from msgspec import Struct
+
+
+class Receivable(Struct, frozen=True):
+    reference: str
+    symbol: str
+    cents: int
+    due: date
+
+
+class PortfolioState(Struct):
+    mode: Literal["active", "paused", "liquidating"] = "active"
+    halt: str | None = None  # why a limit, rather than the operator, set the mode
+    is_urgent: bool = False  # decide at the first chance, whatever the schedule
+    peak_cents: int = 0
+    traded_at_close_cents: int = 0
+    receivables: list[Receivable] = []
+
+    # The rest is for a broker outside this process.
+    account_id: str | None = None
+    linked_at: datetime | None = None
+    spare_cents: int = 0  # cash in the account that is not the portfolio's
+    reconciled_on: date | None = None
+    activities: dict[str, date] = {}  # recently booked, by id
+    differences: dict[str, int] = {}  # the broker's shares less the books'
+    cash_difference_cents: int = 0
+
+
+CASH_TOLERANCE_CENTS = 100  # a broker keeps the fractions of a cent that the books round at each fill

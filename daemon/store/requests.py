@@ -1,0 +1,39 @@
+"""The table through which operator commands reach the daemon, whether or not it is running."""
+
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+from msgspec.json import decode, encode
+
+from daemon.store import schema
+from daemon.store.reader import Reader
+
+
+class Request(Struct, frozen=True, omit_defaults=True):
+    """Without a `portfolio` it is for all. `accept` without a `symbol` is about cash."""
+
+    command: Literal["pause", "resume", "liquidate", "accept", "correct"]
+    portfolio: str | None = None
+    symbol: str | None = None
+    split: str | None = None
+    dividend: float | None = None
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.command, self.symbol, self.portfolio)))
+
+
+def add_request(path: Path, request: Request) -> int:
+    """The caller has opened `path` for reading, which vouches for its format."""
+    with schema.explained(path), closing(sqlite3.connect(path, timeout=30.0)) as connection, connection:
+        made_at = datetime.now(UTC).isoformat(timespec="seconds")
+        row = (made_at, encode(request).decode())
+        return connection.execute("INSERT INTO requests (made_at, request) VALUES (?, ?)", row).lastrowid or 0
+
+
+def pending_requests(reader: Reader, after: int = 0) -> list[tuple[int, Request]]:
+    rows = reader.rows("SELECT id, request FROM requests WHERE id > ? AND is_done IS NULL ORDER BY id", after)
+    return [(number, decode(text, type=Request)) for number, text in rows]

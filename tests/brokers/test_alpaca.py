@@ -1,0 +1,146 @@
+"""What is peculiar to Alpaca, beyond the contract."""
+
+import asyncio
+import time
+from datetime import date, timedelta
+
+import pytest
+
+from brokers import BrokerError, BrokerSetupError, Order, OrderStatus
+from brokers.alpaca.settings import Alpaca
+from brokers.contract import START
+from tests.alpaca_server import KEY, SECRET, specifications, violations
+
+LATER = START + timedelta(minutes=1)
+
+
+def order(number=0, quantity=300):
+    return Order(f"order-{number}", "AAA", quantity, START, START + timedelta(hours=6))
+
+
+@pytest.fixture
+def broker(alpaca):
+    """Its methods, made synchronous."""
+    adapter = Alpaca(url=alpaca.url).build()
+    with asyncio.Runner() as runner:
+
+        class Synchronous:
+            has_news = staticmethod(lambda: runner.run(asyncio.sleep(0.01)) or adapter.has_news())
+
+            def __getattr__(self, name):
+                return lambda *arguments: runner.run(getattr(adapter, name)(*arguments))
+
+        yield Synchronous()
+        runner.run(adapter.close())
+
+
+def test_the_stand_in_is_held_to_alpacas_own_description(real_data):
+    assert len(specifications()) == 2
+    assert len(list(violations("/v2/orders", "POST", {"typo": 1}, {"symbol": 5}, {"status": "odd"}))) > 3
+
+
+def test_only_four_statuses_end_an_order(alpaca, broker):
+    statuses = (
+        "new accepted pending_new accepted_for_bidding partially_filled pending_cancel pending_replace held"
+    )
+    statuses += " stopped suspended done_for_day calculated pending_review invented_tomorrow"
+    final = {"filled": "filled", "canceled": "cancelled", "expired": "expired", "rejected": "rejected"}
+    broker.submit(order())
+    alpaca._validate = False  # some of these are not in the description
+    for theirs, ours in (dict.fromkeys(statuses.split(), "open") | final).items():
+        alpaca.orders["order-0"]["status"] = theirs
+        assert broker.reports([order()])[0].status == ours
+
+
+def test_an_order_is_not_over_until_its_executions_are_listed(alpaca, broker):
+    broker.submit(order())
+    alpaca.trade("AAA", 10.0, time=LATER)
+    alpaca.hidden_activities = 1
+    assert broker.reports([order()])[0].status is OrderStatus.OPEN
+    alpaca.hidden_activities = 0
+    assert broker.reports([order()])[0].status is OrderStatus.FILLED
+
+
+def test_a_replaced_order_is_followed(alpaca, broker):
+    broker.submit(order())
+    alpaca.trade("AAA", 10.0, 100, LATER)
+    alpaca.replace(alpaca.orders["order-0"])
+    alpaca.trade("AAA", 11.0, 100, LATER)
+    broker.cancel(order())
+    (report,) = broker.reports([order()])
+    assert (report.status, [fill.price for fill in report.fills]) == (OrderStatus.CANCELLED, [10, 11])
+
+
+def test_orders_and_executions_past_the_first_page_are_found(alpaca, broker):
+    orders = [order(number, 12) for number in range(10)]
+    for each in orders:
+        broker.submit(each)
+    for _ in range(12):
+        alpaca.trade("AAA", 10.0, 1, LATER)
+    assert [(report.status, len(report.fills)) for report in broker.reports(orders)] == [("filled", 12)] * 10
+
+
+def test_a_rate_limit_is_waited_out(alpaca, broker):
+    alpaca.faults.append("rate limit")
+    start = time.monotonic()
+    broker.submit(order())
+    assert time.monotonic() - start >= 0.3
+    assert alpaca.requests == ["POST /v2/orders"] * 2
+
+
+def test_an_order_is_not_sent_again_after_a_server_error(alpaca, broker):
+    alpaca.faults.append("server error")
+    with pytest.raises(BrokerError, match="500") as error:
+        broker.submit(order())
+    assert alpaca.requests == ["POST /v2/orders"]
+    assert KEY not in str(error.value)
+
+
+def test_a_reply_of_the_wrong_shape_is_a_broker_error(alpaca, broker):
+    alpaca.faults.append("nonsense")
+    with pytest.raises(BrokerError, match="not understood") as error:
+        broker.account()
+    assert SECRET not in str(error.value)
+
+
+def test_the_stream_announces_fills_and_comes_back_after_a_drop(alpaca, broker):
+    broker.connect()
+    broker.submit(order())
+    for disturb in (lambda: None, lambda: alpaca.trade("AAA", 10.0, 1, LATER), alpaca.drop_streams):
+        disturb()
+        assert any(broker.has_news() for _ in range(500))
+        broker.reports([order()])
+        assert not broker.has_news()
+
+
+def test_activities_leave_out_transfers(alpaca, broker):
+    for code, amount in (
+        ("DIV", "12.50"),
+        ("DIVNRA", "-3.75"),
+        ("FEE", "-0.02"),
+        ("INT", "1"),
+        ("CSD", "5000"),
+    ):
+        alpaca.credit(code, amount)
+    found = [(each.kind, each.cash_cents) for each in broker.activities(date(2020, 1, 1))]
+    assert found == [("dividend", 1250), ("dividend", -375), ("fee", -2), ("interest", 100)]
+
+
+def test_a_blocked_account_is_a_setup_error(alpaca, broker):
+    alpaca.account["trading_blocked"] = True
+    with pytest.raises(BrokerSetupError, match="blocked"):
+        broker.connect()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"url": "https://api.alpaca.markets"}, "needs live = true"),
+        ({"url": "https://paper-api.alpaca.markets.example"}, "needs live = true"),
+        ({"url": "http://paper-api.alpaca.markets"}, "must start with https"),
+        ({"url": "https://paper-api.alpaca.markets/v2", "live": True}, "paper endpoint"),
+    ],
+)
+def test_only_the_paper_endpoint_passes_for_paper(settings, message):
+    with pytest.raises(ValueError, match=message):
+        Alpaca(**settings)
