@@ -92,7 +92,7 @@ def run() -> Iterator[Result]:
 
         theirs = with_bt(folder)
         times = race(
-            in_process, lambda: with_bt(folder), as_command, lambda: python("-m", __name__, name), rounds=3
+            in_process, lambda: with_bt(folder), as_command, lambda: python("-m", __name__, name), rounds=5
         )
         report = json.loads(python("-m", "daemon", "report", "--json", "-c", str(config)))
     agreement = f"wealth {report['portfolios']['equal']['final_wealth']:.4f} and {theirs:.4f} ({label})"

@@ -1,7 +1,6 @@
 """How long `status` takes, and how long the event loop goes without a turn while models are refitted."""
 
 import asyncio
-import gc
 import os
 import subprocess
 import sys
@@ -78,7 +77,6 @@ def longest_stall(config: Path) -> tuple[float, float]:
 
     Engine.run = watched
     plan = make_plan(load_config(config))
-    gc.freeze()  # as `tailkeeper run` does
     service.run(plan, service.Options(speed=5))
     return max(gaps), sum(gaps)
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from brokers.fees import PRESETS, FeeRule, in_force
 from brokers.money import cents, exact
 
 _MAX_BPS = 1000
 
-Leg = tuple[int, float, int]
-"""Shares (negative when sold), their price, and the fee in cents."""
+Leg = tuple[int, float, int, int]
+"""Shares (negative when sold), their price, and in cents the fee and the whole fall in cash."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,14 +39,15 @@ class Costs:
             raise ValueError("fee_per_share and min_fee must be 0 or more")
 
     @cached_property
-    def _latest(self) -> dict[date, "Tariff"]:
+    def _tariffs(self) -> dict[tuple[date, ...], "Tariff"]:
         return {}
 
     def on(self, day: date) -> "Tariff":
-        if day not in self._latest:
-            self._latest.clear()
-            self._latest[day] = Tariff(self, in_force((*PRESETS[self.fees], *self.fee_rules), day))
-        return self._latest[day]
+        rules = (*PRESETS[self.fees], *self.fee_rules)
+        begun = tuple([rule.since for rule in rules if rule.since <= day])
+        if begun not in self._tariffs:
+            self._tariffs[begun] = Tariff(self, in_force(rules, day))
+        return self._tariffs[begun]
 
 
 class Tariff:
@@ -58,6 +59,8 @@ class Tariff:
         self._rate = _fraction(costs.fee_bps)
         self._min_fee = cents(costs.min_fee, 1)
         self._impact = costs.slippage_bps + costs.spread_bps / 2.0
+        # An order is priced when it is planned, when it is released and when it fills.
+        self._leg = lru_cache(maxsize=1024)(self._work_out_leg)
         self._is_plain = not (rules or costs.fee_per_share or costs.min_fee)
         self.least_rate = self._rate + self._impact / 1e4
         """The share of its value that any trade costs."""
@@ -86,12 +89,13 @@ class Tariff:
 
     def outlay(self, symbol: str, quantity: int, quote: float, is_first: bool = True) -> int:
         """The fall in cash, in cents."""
-        total = 0
-        for shares, price, fee in self.legs(symbol, quantity, quote, is_first) if quantity else ():
-            total += cents(price, shares) + fee
-        return total
+        if not quantity:
+            return 0
+        if not self._costs.odd_lots:
+            return self._leg(quantity, quote, self._impact, is_first)[3]
+        return sum([leg[3] for leg in self.legs(symbol, quantity, quote, is_first)])
 
-    def _leg(self, quantity: int, price: float, impact: float, is_first: bool) -> Leg:
+    def _work_out_leg(self, quantity: int, price: float, impact: float, is_first: bool) -> Leg:
         if impact:
             price = float(f"{price * (1.0 + (impact if quantity > 0 else -impact) / 1e4):.12g}")
         shares = abs(quantity)
@@ -102,7 +106,7 @@ class Tariff:
                 if rule.side in ("both", "buy" if quantity > 0 else "sell"):
                     charge = cents(price, shares, rate) + cents(rule.per_share, shares)
                     fee += charge if rule.cap is None else min(charge, cents(rule.cap, 1))
-        return quantity, price, fee
+        return quantity, price, fee, cents(price, quantity) + fee
 
 
 def _fraction(bps: float) -> float:

@@ -13,12 +13,12 @@ def exact(number: float) -> Decimal:
 def cents(price: float, quantity: int, rate: float = 1.0) -> int:
     """price x quantity x rate, exactly rounded to cents. Halves go away from zero, whichever the side.
 
-    The float product is within 1e-15 of the true one, relatively. So it rounds to the same cent unless it is
-    that near a half, and only then is the slower decimal arithmetic needed.
+    The float product is within 1e-15 of the true one, relatively: below 1e11 cents, within 1e-4 of a cent.
+    So it rounds to the same cent unless it is near a half, and only then is decimal arithmetic needed.
     """
     product = price * quantity * rate * 100.0
     nearest = round(product)
-    if 0.5 - abs(product - nearest) > 1e-14 * abs(product):
+    if -0.499 < product - nearest < 0.499 and -(10**11) < nearest < 10**11:
         return nearest
     amount = _EXACT.multiply(_EXACT.multiply(exact(price), exact(rate)), 100 * quantity)
     return int(_EXACT.to_integral_value(amount))

@@ -9,7 +9,6 @@ from typing import Literal
 
 from brokers.broker import Account, Broker
 from brokers.costs import Costs
-from brokers.money import cents
 from brokers.orders import Fill, Order, OrderReport, OrderStatus
 
 _MEMORY = timedelta(days=14)  # how long past its deadline a finished order can still be looked up
@@ -77,8 +76,8 @@ class SimulatedBroker(Broker):
         """Follow a corporate action or a payment of interest."""
         self._cash_cents += cash_cents
         if symbol is not None and shares:
-            self._positions[symbol] = self._positions.get(symbol, 0) + shares
-            if self._positions[symbol] == 0:
+            self._positions[symbol] = held = self._positions.get(symbol, 0) + shares
+            if held == 0:
                 del self._positions[symbol]
 
     def interest_cents(self, days: int) -> int:
@@ -147,15 +146,13 @@ class SimulatedBroker(Broker):
         if not legs or (order.limit is not None and legs[-1][1] > order.limit):
             return OrderReport(order.id, OPEN, fills)
 
-        outlay = sum([cents(price, shares) + fee for shares, price, fee in legs])
-        if is_short := outlay > self._cash_cents:
+        if is_short := legs[0][3] + (legs[1][3] if len(legs) > 1 else 0) > self._cash_cents:
             if not (quantity := self._affordable(symbol, quantity, quote, not fills)):
                 return _refusal(order, fills, "not enough cash")
             legs = self._tariff.legs(symbol, quantity, quote, not fills)
-            outlay = self._tariff.outlay(symbol, quantity, quote, not fills)
-        self.adjust(symbol, quantity, -outlay)
-        for leg in legs:
-            fills += (Fill(str(len(fills) + 1), quotes.time, *leg),)
+        for shares, price, fee, outlay in legs:
+            self.adjust(symbol, shares, -outlay)
+            fills += (Fill(str(len(fills) + 1), quotes.time, shares, price, fee),)
         if is_short:
             return _refusal(order, fills, "not enough cash for the rest")
         return OrderReport(order.id, FILLED if quantity == remaining else OPEN, fills)

@@ -10,7 +10,8 @@ import exchange_calendars
 
 from daemon.errors import InputError, suggest
 
-_MARGIN = timedelta(days=100)
+_DAY = timedelta(days=1)
+_MARGIN = 100 * _DAY
 _NEW_YORK = ZoneInfo("America/New_York")
 
 # Since this day B3 has closed together with New York. exchange_calendars says 18:00 in Sao Paulo all
@@ -47,7 +48,8 @@ class TradingCalendar:
         return self._sessions[bisect_left(self._days, first) : bisect_right(self._days, last)]
 
     def after(self, day: date) -> Session:
-        self._cover(day, day + _MARGIN)
+        if not (self._days and self._days[0] <= day < self._days[-1]):
+            self._cover(day, day + _MARGIN)
         return self._sessions[bisect_right(self._days, day)]
 
     def before(self, day: date) -> Session:
@@ -56,11 +58,11 @@ class TradingCalendar:
 
     def session(self, day: date) -> Session:
         """The session of `day`, or the next one if the exchange is closed then."""
-        return self.after(day - timedelta(days=1))
+        return self.after(day - _DAY)
 
     def at(self, instant: datetime) -> Session:
         """The session in progress at `instant`, or else the next one, as at the very instant of a close."""
-        session = self.session(instant.date() - timedelta(days=1))
+        session = self.session(instant.date() - _DAY)
         while session.close <= instant:
             session = self.after(session.day)
         return session

@@ -1,8 +1,10 @@
 """The life of the process: the lock, the clock, signals and the heartbeat, around one engine."""
 
 import asyncio
+import gc
 import logging
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack, contextmanager, suppress
@@ -65,7 +67,7 @@ def run(plan: Plan, options: Options = Options()) -> bool:
     check_options(plan, options)
     path = plan.config.daemon.database
     outset = None if path.exists() else preview(plan)  # bad input leaves no database behind
-    with open_writer(path) as store, log_file(plan.config.daemon):
+    with open_writer(path) as store, log_file(plan.config.daemon), _tuned_interpreter():
         if outset is None or store.reader.facts():
             outset = find_outset(plan, store.reader)
         was_killed = store.reader.value("SELECT state FROM runs ORDER BY id DESC LIMIT 1") == "running"
@@ -189,6 +191,23 @@ async def _beat(store: Writer, interval: float) -> None:
         await asyncio.sleep(interval)
         with suppress(TailkeeperError):  # the next commit will report it
             await store.beat()
+
+
+@contextmanager
+def _tuned_interpreter() -> Iterator[None]:
+    """A full garbage collection stalls the event loop for as long as it takes to walk every library. And at
+    the usual switch interval, the writer thread waits 5 ms for Python's lock after each call into SQLite.
+    """
+    thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
+    gc.freeze()
+    gc.set_threshold(20_000, *thresholds[1:])
+    sys.setswitchinterval(0.001)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)
+        gc.set_threshold(*thresholds)
+        gc.unfreeze()
 
 
 @contextmanager

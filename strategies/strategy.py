@@ -71,23 +71,25 @@ class Strategy:
         `frozen` symbols cannot be traded and keep their weight. Anything else held outside `symbols` is sold.
         """
         weights = {symbol: weight if symbol in frozen else 0.0 for symbol, weight in held.items()}
-        budget = 1.0 - sum(weight for symbol, weight in weights.items() if symbol not in symbols and weight)
-        free = np.array([symbol not in frozen for symbol in symbols], dtype=bool)
+        budget = 1.0 - sum(weight for symbol, weight in weights.items() if weight and symbol not in symbols)
         current = np.array([held.get(symbol, 0.0) for symbol in symbols])
-        lower, upper = np.where(free, self.min_weight, current), np.where(free, self.max_weight, current)
-        if budget <= _SLACK or not free.any():
+        lower = [held.get(symbol, 0.0) if symbol in frozen else self.min_weight for symbol in symbols]
+        upper = [held.get(symbol, 0.0) if symbol in frozen else self.max_weight for symbol in symbols]
+        if budget <= _SLACK or not (tradable := len(set(symbols).difference(frozen))):
             raise SolveError("no symbol can be traded")
-        if upper.sum() < budget - _SLACK or lower.sum() > budget + _SLACK:
-            raise SolveError(f"the weight limits cannot be met with {free.sum()} tradable symbols")
+        if sum(upper) < budget - _SLACK or sum(lower) > budget + _SLACK:
+            raise SolveError(f"the weight limits cannot be met with {tradable} tradable symbols")
 
         charge = self.cost_aversion * cost
-        problem = Problem(
-            symbols, forecast, current / budget, lower / budget, upper / budget, charge, time_limit
+        bounds = np.array([lower, upper]) / budget
+        solution = self.objective.solve(
+            Problem(symbols, forecast, current / budget, bounds[0], bounds[1], charge, time_limit)
         )
-        solution = self.objective.solve(problem)
-        chosen = np.clip(budget * solution.weights, lower, upper)
-        if not abs(chosen.sum() - budget) < 1e-6:
-            raise SolveError(f"the solver's weights sum to {chosen.sum() / budget:.6f}")
-        chosen[chosen < _SLACK] = 0.0
-        weights.update(zip(symbols, chosen.tolist(), strict=True))
+        chosen = (budget * solution.weights).tolist()
+        if len(chosen) != len(symbols) or not abs(sum(chosen) - budget) < 1e-6:
+            raise SolveError(f"the objective's {len(chosen)} weights sum to {sum(chosen) / budget:.6f}")
+        for symbol, weight, least, most in zip(symbols, chosen, lower, upper, strict=True):
+            if not least - 1e-6 <= weight <= most + 1e-6:
+                raise SolveError(f"the objective's weight of {weight:.6f} for {symbol} is out of bounds")
+            weights[symbol] = least if weight < least + _SLACK else most if weight > most else weight
         return Target(weights, solution.value, solution.note)

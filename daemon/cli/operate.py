@@ -1,6 +1,5 @@
 """The commands that check and run a config. They import the numerics only when called."""
 
-import gc
 import logging
 from datetime import datetime
 from pathlib import Path
@@ -99,7 +98,6 @@ def run(
     from daemon.store.writer import set_aside
 
     plan = make_plan(config)
-    gc.freeze()  # what is loaded by now stays for good, so the collector need not walk it again and again
     as_json = config.daemon.log_format == "json"
     with logging_with_progress(verbose, quiet, plan.feed.info.is_live, as_json) as on_progress:
         options = service.Options(until and until.date(), speed, live, on_progress)

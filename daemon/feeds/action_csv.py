@@ -6,7 +6,7 @@ from pathlib import Path
 
 from daemon.errors import InputError, suggest
 from daemon.feeds.actions import Action, parse_ratio
-from daemon.feeds.cells import CellError, number_reader, parse_dates
+from daemon.feeds.cells import CellError, Numbers, parse_dates
 from daemon.text import read_text
 
 _COLUMNS = ("date", "symbol", "action", "value")
@@ -39,7 +39,7 @@ def _read_rows(path: Path, lines: list[tuple[int, str]], header: list[str], deli
         days = parse_dates(
             [each["date"] for each in rows] + [each["pay_date"] or each["date"] for each in rows]
         )
-        read = number_reader([[each["value"] for each in rows]], delimiter)
+        read = Numbers([[each["value"] for each in rows]], delimiter).read
         actions = []
         for row, each in enumerate(rows):
             try:

@@ -1,7 +1,9 @@
 """Dates and numbers as files spell them. A spelling is settled from a whole file, never guessed by cell."""
 
+import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 
 _MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "#n/d", "nan", "null", "none"})
@@ -53,22 +55,32 @@ def parse_dates(cells: Sequence[str]) -> list[date]:
     return [parsed[cell] for cell in cells]
 
 
-def number_reader(columns: Sequence[Sequence[str]], delimiter: str) -> Callable[[str], float]:
-    """A function from a cell to its number, NaN if missing, that raises ValueError for anything else."""
-    comma = _has_decimal_commas(columns, delimiter)
-    pattern = _COMMA if comma else _POINT
+class Numbers:
+    """Reads the numbers of one file, whose `columns` settle whether a comma is the decimal mark."""
 
-    def read(cell: str) -> float:
-        if not comma and cell.replace(".", "", 1).isdecimal():
-            return float(cell)
+    def __init__(self, columns: Sequence[Sequence[str]], delimiter: str) -> None:
+        self._comma = _has_decimal_commas(columns, delimiter)
+
+    def read(self, cell: str) -> float:
+        """NaN if the cell is missing; ValueError if it is anything else."""
         if cell.lower() in _MISSING:
-            return float("nan")
+            return math.nan
         digits = _CURRENCY.sub("", cell)
-        if not pattern.fullmatch(digits) or not any(map(str.isdigit, digits)):
+        if not (_COMMA if self._comma else _POINT).fullmatch(digits) or not any(map(str.isdigit, digits)):
             raise ValueError(f"{cell[:40]!r} is not a number")
-        return float(digits.replace(".", "").replace(",", ".") if comma else digits.replace(",", ""))
+        return float(digits.replace(".", "").replace(",", ".") if self._comma else digits.replace(",", ""))
 
-    return read
+    def read_column(self, cells: Sequence[str]) -> list[float]:
+        if not self._comma and "".join(cells).replace(".", "").isdecimal():
+            with suppress(ValueError):
+                return [float(cell) if cell else math.nan for cell in cells]
+        numbers = []
+        for row, cell in enumerate(cells):
+            try:
+                numbers.append(self.read(cell))
+            except ValueError as error:
+                raise CellError(row, f"{error}. Correct it, or leave the cell empty") from None
+        return numbers
 
 
 def _has_decimal_commas(columns: Sequence[Sequence[str]], delimiter: str) -> bool:

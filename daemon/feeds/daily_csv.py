@@ -2,14 +2,14 @@
 
 import csv
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
 from daemon.errors import InputError
 from daemon.feeds.actions import Action, split_ratio
-from daemon.feeds.cells import CellError, number_reader, parse_dates
+from daemon.feeds.cells import CellError, Numbers, parse_dates
 from daemon.feeds.columns import Layout, Series, find_layout
 from daemon.feeds.feed import Basis, DailyBars
 from daemon.text import read_text
@@ -49,13 +49,13 @@ class DailyPrices:
             priced = [
                 c for s in layout.series for c in (s.close, s.open, s.unadjusted_close) if c is not None
             ]
-            read = number_reader([columns[index] for index in priced], layout.delimiter)
+            numbers = Numbers([columns[index] for index in priced], layout.delimiter)
             opens = {series.open for series in layout.series}
-            prices = {index: _parse_prices(columns[index], read, index in opens) for index in priced}
+            prices = {index: _parse_prices(columns[index], numbers, index in opens) for index in priced}
             merged = {day: (day != skip and self.days.get(day)) or DailyBars(day) for day in set(dates)}
             days = [merged[day] for day in dates]
             count = sum(self._add(path, series, days, columns, prices) for series in layout.series)
-            self._add_extras(layout.series[0], days, columns, read)
+            self._add_extras(layout.series[0], days, columns, numbers)
         except CellError as error:
             raise InputError(f"{path}, line {line_numbers[error.row]}: {error}.") from error
         if not count:
@@ -97,22 +97,22 @@ class DailyPrices:
         series: Series,
         days: list[DailyBars],
         columns: list[Sequence[str]],
-        read: Callable[[str], float],
+        numbers: Numbers,
     ) -> None:
         """Volumes and actions, which only a file with one close column can have."""
         rows = list(zip(days, _symbols(series, columns), strict=True))
         if series.volume is not None:
             for (bars, symbol), cell in zip(rows, columns[series.volume], strict=True):
                 with suppress(ValueError):  # an unreadable volume only leaves that day's fills uncapped
-                    if symbol in bars.closes and 0 < (volume := read(cell)) < math.inf:
+                    if symbol in bars.closes and 0 < (volume := numbers.read(cell)) < math.inf:
                         bars.volumes[symbol] = volume
         for kind, column in (("split", series.split), ("dividend", series.dividend)):
             if column is None:
                 continue
-            self.has_action_columns = True
+            self.has_action_columns, values = True, numbers.read_column(columns[column])
             for row, (bars, symbol) in enumerate(rows):
                 try:
-                    value = read(columns[column][row])
+                    value = values[row]
                     if kind == "split" and value not in (0.0, 1.0) and not math.isnan(value):
                         self.actions.append(Action("split", symbol, bars.day, ratio=split_ratio(value)))
                     elif kind == "dividend" and value != 0.0 and not math.isnan(value):
@@ -140,31 +140,23 @@ def _split(path: Path, lines: list[str], layout: Layout) -> tuple[list[int], lis
     needed = 1 + max(layout.date, *(series.close for series in layout.series))
     numbers, rows = [], []
     for raw in reader:
-        row = [cell.strip() for cell in raw]
+        row = list(map(str.strip, raw))
         if not any(row) or body[reader.line_num - 1] == header or row[0].startswith("#"):
             continue
         numbers.append(layout.header_line + reader.line_num)
         if len(row) < needed or any(row[layout.width :]):
             problem = f"has {len(row)} cells where the header has {layout.width}"
             raise InputError(f"{path}, line {numbers[-1]} {problem}. Correct or remove that line.")
-        rows.append((row + [""] * layout.width)[: layout.width])
+        rows.append(row if len(row) == layout.width else (row + [""] * layout.width)[: layout.width])
     return numbers, list(zip(*rows, strict=True)) or [()] * layout.width
 
 
-def _parse_prices(cells: Sequence[str], read: Callable[[str], float], is_open: bool) -> list[float]:
-    prices = []
-    for row, cell in enumerate(cells):
-        try:
-            price = read(cell)
-        except ValueError:
+def _parse_prices(cells: Sequence[str], numbers: Numbers, is_open: bool) -> list[float]:
+    prices = numbers.read_column(cells)
+    for row in [row for row, price in enumerate(prices) if price < _LOWEST or price > _HIGHEST]:
+        if prices[row] != 0.0 or not is_open:
             raise CellError(
-                row, f"{cell[:40]!r} is not a number. Correct it, or leave the cell empty"
-            ) from None
-        if price == 0.0 and is_open:  # how several vendors say that they have none
-            price = math.nan
-        if price < _LOWEST or price > _HIGHEST:
-            raise CellError(
-                row, f"{cell[:40]!r} is not a possible price. Correct it, or leave the cell empty"
+                row, f"{cells[row][:40]!r} is not a possible price. Correct it, or leave the cell empty"
             )
-        prices.append(price)
+        prices[row] = math.nan  # how several vendors say that they have no open
     return prices

@@ -32,8 +32,11 @@ class DailyBars:
     def only(self, symbols: Collection[str]) -> "DailyBars":
         if not (others := self.closes.keys() - symbols):
             return self
-        parts = (self.closes, self.opens, self.volumes)
-        return DailyBars(self.day, *({s: x for s, x in part.items() if s not in others} for part in parts))
+        parts = (self.closes.copy(), self.opens.copy(), self.volumes.copy())
+        for part in filter(None, parts):
+            for symbol in others:
+                part.pop(symbol, None)
+        return DailyBars(self.day, *parts)
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Ticks:
     sizes: dict[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)  # asyncio.run takes the repr of a result, and this one can be huge
 class FeedData:
     days: Sequence[DailyBars]
     actions: Sequence[Action] = ()

@@ -12,6 +12,7 @@ from daemon.feeds.feed import DailyBars
 from riskmodels import ReturnWindow
 
 RECENT_DAYS = 25
+_EPOCH = date(1970, 1, 1).toordinal()
 
 
 class History:
@@ -41,7 +42,7 @@ class History:
         self._last_priced: dict[str, tuple[int, date]] = {}
         self._count = 0
         self._returns = np.full((self.depth, len(self.symbols)), np.nan)  # a ring
-        self._dates = np.zeros(self.depth, dtype="datetime64[D]")
+        self._dates = np.zeros(self.depth, dtype=np.int64)
         waiting = deque(actions)
         for bars in days:
             self.advance(bars, waiting)
@@ -65,7 +66,7 @@ class History:
             paid = self._dividends.pop(symbol)
             growth[self._columns[symbol]] = (closes[symbol] + paid) / (last[symbol] + paid)
         slot = self._count % self.depth
-        self._returns[slot], self._dates[slot] = np.log(growth), bars.day
+        self._returns[slot], self._dates[slot] = np.log(growth), bars.day.toordinal() - _EPOCH
         self._count += 1
         self.day = bars.day
         self.prices |= closes
@@ -123,7 +124,9 @@ class History:
         """A copy, safe to hand to another thread."""
         slots = np.arange(max(self._count - days, 0), self._count) % self.depth
         columns = np.array([self._columns[symbol] for symbol in symbols], dtype=int)
-        return ReturnWindow(tuple(symbols), self._dates[slots], self._returns[np.ix_(slots, columns)])
+        return ReturnWindow(
+            tuple(symbols), self._dates[slots].astype("datetime64[D]"), self._returns[np.ix_(slots, columns)]
+        )
 
     def simple_return(self, symbol: str, day: date) -> float:
         """The change in the symbol's value on `day`: none without a price, as in the books."""

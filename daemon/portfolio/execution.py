@@ -66,18 +66,14 @@ class Execution:
             return
         for working in await self._collect(now):
             await self._resolve_unknown(working, now)
+        over = [w for w in self.working.values() if (w.reason or now) and self._is_over(w, now)]
         await self._end(
-            [
-                w
-                for w in self.working.values()
-                if self._is_over(w, now) and (w.order.quantity < 0 or w.is_withdrawn)
-            ],
-            now,
+            [working for working in over if working.order.quantity < 0 or working.is_withdrawn], now
         )
         if prices is not None and not any(working.order.quantity < 0 for working in self.working.values()):
             await self._release(prices)
         await self._end(
-            [w for w in self.working.values() if self._is_over(w, now) and w.order.quantity > 0], now
+            [w for w in over if w.order.quantity > 0 and not w.is_withdrawn and w.status not in FINAL], now
         )
 
     @staticmethod
@@ -98,7 +94,7 @@ class Execution:
                 working, CANCELLED if working.is_withdrawn else EXPIRED, "the broker has no record of it"
             )
         elif working.status is SENT:
-            await self._submit(working)
+            await self._submit([working])
 
     async def _release(self, prices: Mapping[str, float]) -> None:
         if not (waiting := self.having(WAITING)):
@@ -134,21 +130,28 @@ class Execution:
             await self._collect(now)
 
     async def _send(self, orders: list[WorkingOrder]) -> None:
+        if not orders:
+            return
         for working in orders:
             working.sent_at = None
-            self._move(working, SENT)
-        if orders and not self._book.simulator:
+            working.move(SENT)
+            self._records.order(working)
+        self.changes += 1
+        if not self._book.simulator:
             await self._book.context.store.commit()  # or a crash would leave an order that the books lack
-        for working in orders:
-            await self._submit(working)
-        if orders:
-            await self._collect(None)
+        await self._submit(orders)
+        await self._collect(None)
 
-    async def _submit(self, working: WorkingOrder) -> None:
+    async def _submit(self, orders: list[WorkingOrder]) -> None:
+        tried = []
         try:
-            await self._broker.submit(working.order)
+            for working in orders:
+                tried.append(working)
+                await self._broker.submit(working.order)
         finally:
-            working.sent_at = self._book.context.clock.now()
+            now = self._book.context.clock.now()
+            for working in tried:
+                working.sent_at = now
 
     async def _collect(self, now: datetime | None) -> list[WorkingOrder]:
         """Book the broker's reports. Returns the orders on which it has none."""

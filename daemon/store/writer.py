@@ -17,7 +17,7 @@ from daemon.store.reader import Reader
 from daemon.store.records import Batch, Records
 
 # Rows to a statement. SQLite works through them without Python's lock, and few sizes mean few to prepare.
-_CHUNK_SIZES = (2048, 256, 32, 4, 1)
+_CHUNK_SIZES = (2048, 512, 128, 32, 8, 2, 1)
 
 
 class Writer:

@@ -11,8 +11,8 @@ DAY = date(2024, 6, 3)
 
 def test_slippage_half_the_spread_and_fees_go_against_both_sides():
     tariff = Costs(fee_bps=2.3, slippage_bps=6, spread_bps=8).on(DAY)
-    assert tariff.legs("A", 300, 25.0) == [(300, 25.025, 173)]
-    assert tariff.legs("A", -300, 25.0) == [(-300, 24.975, 172)]
+    assert tariff.legs("A", 300, 25.0) == [(300, 25.025, 173, 750_750 + 173)]
+    assert tariff.legs("A", -300, 25.0) == [(-300, 24.975, 172, -749_250 + 172)]
     assert tariff.outlay("A", -300, 25.0) == -749_250 + 172
     assert tariff.proportional(25.0) == pytest.approx(12.3e-4)
 
@@ -50,8 +50,8 @@ def test_an_odd_lot_trades_apart_at_a_wider_spread():
     tariff = Costs(lot_size=100, lot_sizes={"ETF": 1}, odd_lots=True, odd_lot_spread_bps=20, min_fee=5).on(
         DAY
     )
-    assert tariff.legs("A", -250, 10.0) == [(-200, 10.0, 500), (-50, 9.99, 500)]
-    assert tariff.legs("ETF", 250, 10.0) == [(250, 10.0, 500)]
+    assert tariff.legs("A", -250, 10.0) == [(-200, 10.0, 500, -199_500), (-50, 9.99, 500, -49_450)]
+    assert tariff.legs("ETF", 250, 10.0) == [(250, 10.0, 500, 250_500)]
 
 
 @pytest.mark.parametrize(
