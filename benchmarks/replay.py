@@ -84,7 +84,7 @@ def run() -> Iterator[Result]:
 
         def in_process() -> None:
             forget()
-            service.run(make_plan(load_config(config)))
+            service.run(make_plan(load_config(config)), service.Options())
 
         def as_command() -> None:
             forget()

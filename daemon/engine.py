@@ -54,11 +54,11 @@ class Engine:
         self._closed, self._last_tick = settings.last_closed, settings.last_tick
         self._latest: dict[str, float] = {}  # from the present session's ticks
         self._chores_at = 0.0
-        self.is_stopping = False
+        self._is_stopping = False
 
     def stop(self) -> None:
         """Ask `run` to return: at once, or in a replay at full speed once the day is closed."""
-        self.is_stopping = True
+        self._is_stopping = True
         self._context.clock.wake()
 
     async def run(self, jobs: Iterable[Job]) -> None:
@@ -89,7 +89,7 @@ class Engine:
         while job.name != "close":  # the close follows its decision at once
             if is_idle or (time.monotonic() >= self._chores_at and (is_watched or job.name == "open")):
                 await self._do_chores()
-            if self.is_stopping and (is_watched or job.name == "open"):
+            if self._is_stopping and (is_watched or job.name == "open"):
                 return False
             polls = [due for portfolio in self._external if (due := portfolio.next_poll())]
             if polls and min(polls) <= clock.now():

@@ -3,12 +3,10 @@
 import asyncio
 import gc
 import logging
-import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 from daemon.clock import Clock, PacedClock, ReplayClock, WallClock
@@ -16,6 +14,7 @@ from daemon.errors import InputError, TailkeeperError
 from daemon.operations import systemd
 from daemon.operations.logs import log_file
 from daemon.operations.notifier import Notifier
+from daemon.operations.stopping import Stopper
 from daemon.schedule import jobs
 from daemon.startup.accounts import linked_accounts
 from daemon.startup.continuity import Outset, find_outset
@@ -38,6 +37,7 @@ class Options:
     speed: float | None = None
     real_money: bool = False
     on_progress: Callable[[date, int, int | None], None] = lambda *_: None
+    stopper: Stopper = field(default_factory=Stopper)
 
 
 def preview(plan: Plan) -> Outset:
@@ -62,12 +62,17 @@ def check_options(plan: Plan, options: Options) -> None:
         raise InputError("--speed paces a replay, but this feed runs on the wall clock. Leave it out.")
 
 
-def run(plan: Plan, options: Options = Options()) -> bool:
+def run(plan: Plan, options: Options) -> bool:
     """Run to the feed's end, to `until`, or to SIGINT or SIGTERM. Returns whether the end was reached."""
     check_options(plan, options)
     path = plan.config.daemon.database
     outset = None if path.exists() else preview(plan)  # bad input leaves no database behind
-    with open_writer(path) as store, log_file(plan.config.daemon), _tuned_interpreter():
+    with (
+        options.stopper.on_signals(),
+        open_writer(path) as store,
+        log_file(plan.config.daemon),
+        _tuned_interpreter(),
+    ):
         if outset is None or store.reader.facts():
             outset = find_outset(plan, store.reader)
         was_killed = store.reader.value("SELECT state FROM runs ORDER BY id DESC LIMIT 1") == "running"
@@ -105,14 +110,14 @@ async def _serve(plan: Plan, outset: Outset, store: Writer, options: Options, wa
         if was_killed and plan.feed.info.is_live:
             notifier.alert("restart", "restarted after ending without a clean stop")
         replay_to = min(_last_replayed_day(plan, outset, store), last)
-        is_stopping = False
         if outset.day <= replay_to:
-            is_stopping = await _run_engine(plan, outset, store, notifier, options, replay_to, is_live=False)
-        if replay_to < last and not is_stopping:
+            await _run_engine(plan, outset, store, notifier, options, replay_to, is_live=False)
+        if replay_to < last and not options.stopper.is_requested:
             outset = find_outset(plan, store.reader) if outset.day <= replay_to else outset
             await _run_engine(plan, outset, store, notifier, options, last, is_live=True)
     except Exception as error:
-        log.debug("the run failed", exc_info=True)
+        if not isinstance(error, TailkeeperError):
+            log.exception("this is a bug", extra={"kind": "failure"})
         notifier.alert("failure", f"the daemon has stopped: {error or type(error).__name__}")
         raise
     finally:
@@ -135,8 +140,7 @@ def _last_replayed_day(plan: Plan, outset: Outset, store: Writer) -> date:
 
 async def _run_engine(
     plan: Plan, outset: Outset, store: Writer, notifier: Notifier, options: Options, last: date, is_live: bool
-) -> bool:
-    """Returns whether it was told to stop."""
+) -> None:
     calendar, info = plan.calendar, plan.feed.info
     # The feed's own pace is for watching it go on and on. With an end in sight, results are what is wanted.
     speed = options.speed or (info.speed if last == FOREVER else None)
@@ -179,9 +183,8 @@ async def _run_engine(
         query = "SELECT job FROM jobs WHERE job IN ('open', 'decide') AND date = ?"
         begun = {(row[0], outset.day) for row in store.reader.rows(query, str(outset.day))}
         schedule = jobs(calendar, outset.day, last, info.delay if is_live else timedelta(0))
-        with _stop_on_signals(engine.stop):
-            await engine.run(job for job in schedule if (job.name, job.session.day) not in begun)
-        return engine.is_stopping
+        options.stopper.attach(engine.stop)
+        await engine.run(job for job in schedule if (job.name, job.session.day) not in begun)
 
 
 async def _beat(store: Writer, interval: float) -> None:
@@ -208,25 +211,3 @@ def _tuned_interpreter() -> Iterator[None]:
         sys.setswitchinterval(interval)
         gc.set_threshold(*thresholds)
         gc.unfreeze()
-
-
-@contextmanager
-def _stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """The first signal stops the engine cleanly. A second has its usual effect."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before, loop = {number: signal.getsignal(number) for number in numbers}, asyncio.get_running_loop()
-
-    def restore() -> None:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-    def on_signal(*_: object) -> None:
-        restore()
-        loop.call_soon_threadsafe(stop)
-
-    for number in numbers:
-        signal.signal(number, on_signal)
-    try:
-        yield
-    finally:
-        restore()

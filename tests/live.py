@@ -1,6 +1,5 @@
 """Runs the daemon on a thread, against a wall clock that the test can move."""
 
-import asyncio
 import json
 import threading
 import time
@@ -31,8 +30,6 @@ def eventually(probe, timeout=30):
 class Wall(AbstractContextManager):
     def __init__(self, monkeypatch):
         self._travel = time_machine.travel(datetime(2018, 1, 1, tzinfo=UTC))
-        self._stop = None
-        monkeypatch.setattr(service, "_stop_on_signals", self._keep_stop)
         monkeypatch.setattr(service, "_HEARTBEAT_INTERVAL", 0.02)
         monkeypatch.setattr(engine, "_CHORES_EVERY", 0.01)
         monkeypatch.setattr(files, "_SETTLE_SECONDS", 0.02)
@@ -50,17 +47,16 @@ class Wall(AbstractContextManager):
 
     @contextmanager
     def running(self, workspace, **options):
-        self._stop = None
+        options, started = service.Options(**options), threading.Event()
+        attach, plan = options.stopper.attach, make_plan(load_config(workspace.config))
+        options.stopper.attach = lambda stop: (attach(stop), started.set())
         with ThreadPoolExecutor(1) as thread:
-            self._run = thread.submit(
-                service.run, make_plan(load_config(workspace.config)), service.Options(**options)
-            )
-            eventually(lambda: self._stop or (self._run.done() and (self._run.result(), 1)))
+            self._run = thread.submit(service.run, plan, options)
             try:
+                eventually(lambda: started.is_set() or self._run.done())
                 yield
             finally:
-                if not self._run.done():
-                    self._stop()
+                options.stopper.request()
                 self._run.result()
 
     def until(self, workspace, condition, timeout=20):
@@ -73,12 +69,6 @@ class Wall(AbstractContextManager):
             self._traveller.shift(3)
             time.sleep(0.02)
         return status
-
-    @contextmanager
-    def _keep_stop(self, stop):
-        loop = asyncio.get_running_loop()
-        self._stop = lambda: loop.call_soon_threadsafe(stop)
-        yield
 
 
 @contextmanager

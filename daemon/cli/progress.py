@@ -7,6 +7,7 @@ from datetime import date
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.text import Text
 
 from daemon.operations.logs import Formatter
 
@@ -21,7 +22,7 @@ class _AboveTheBar(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         has_prefix = record.levelno > logging.INFO and self.formatter is None
         text = (f"{record.levelname.lower()}: " if has_prefix else "") + self.format(record)
-        self._console.out(text, style=_STYLES.get(record.levelno), highlight=False)
+        self._console.print(Text(text, _STYLES.get(record.levelno, "")), soft_wrap=True)
 
 
 @contextmanager

@@ -8,8 +8,9 @@ from itertools import islice
 from brokers.simulated import Quotes
 from daemon.calendar import Session
 from daemon.clock import Clock
+from daemon.errors import TailkeeperError
 from daemon.feeds.actions import Action, applicable
-from daemon.feeds.feed import DailyBars, Feed, Ticks
+from daemon.feeds.feed import DailyBars, Feed, FeedError, Ticks
 from daemon.market.history import History
 
 Event = list[Action] | Quotes | DailyBars
@@ -73,7 +74,10 @@ class Delivery:
                 (self._history.day or session.day - _BLOCK) + timedelta(days=1),
                 session.day + _BLOCK,
             )
-            data = await self._feed.fetch(self._history.symbols, first, last)
+            try:
+                data = await self._feed.fetch(self._history.symbols, first, last)
+            except FeedError as error:
+                raise TailkeeperError(f"the feed fails: {error}. Run again to resume.") from error
             self._bars = {bars.day: bars for bars in data.days}
             self._actions = deque(applicable(data.actions, self._feed.info.basis))
             self._fetched_to = last

@@ -49,10 +49,10 @@ class Execution:
                 sales.append(working)
         await self._send(sales)
 
-    def withdraw(self, why: str, symbol: str | None = None) -> None:
+    def withdraw(self, why: str, symbol: str | None = None, purchases_only: bool = False) -> None:
         """Mark all orders, or one symbol's, for the next `settle` to cancel."""
         for working in self.working.values():
-            if symbol in (None, working.order.symbol):
+            if symbol in (None, working.order.symbol) and (working.order.quantity > 0 or not purchases_only):
                 working.reason = WITHDRAWN + why
                 self._records.order(working)
                 self.missed.add(working.order.symbol)

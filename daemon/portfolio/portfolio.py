@@ -17,7 +17,6 @@ from daemon.portfolio.rebalancer import Rebalancer
 from daemon.portfolio.reconciliation import reconcile
 from daemon.portfolio.risk_record import RiskRecord
 from daemon.portfolio.shared_model import SharedModel
-from daemon.portfolio.state import CASH_TOLERANCE_CENTS
 from daemon.store.resume import Progress
 
 _FASTEST_POLL, _SLOWEST_POLL = timedelta(seconds=2), timedelta(seconds=60)
@@ -57,8 +56,11 @@ class Portfolio:
         state = self.book.state
         if state.halt and mode == "active":
             state.peak_cents = 0  # the drawdown counts from here
-        changed, state.mode, state.halt = state.mode != mode, mode, halt
-        state.is_urgent = mode != "paused" and (changed or state.is_urgent)
+        before, state.mode, state.halt = state.mode, mode, halt
+        if changed := before != mode:
+            # A mere pause leaves the schedule as it was, so a portfolio that buys once does not rebalance.
+            is_unfinished = "liquidating" in (before, mode) or bool(self.execution.missed)
+            state.is_urgent = mode != "paused" and is_unfinished
         self.book.save_state()
         if changed:
             await self.withdraw("resumed" if mode == "active" else mode)
@@ -121,7 +123,9 @@ class Portfolio:
         now = self._context.clock.now()
         if (due := self.next_poll()) is not None and due <= now:
             is_settled_in = now >= self._context.calendar.at(now).open + _AFTER_OPEN
-            await self._settle(now, prices if is_settled_in else None)
+            await self._settle(
+                now, prices if is_settled_in and (closed is None or not self._needs_reconciling) else None
+            )
         if closed is None or (now < self._poll_at and (self._broker_error or self._deferred)):
             return
         if self._is_current(closed):
@@ -149,12 +153,17 @@ class Portfolio:
             async with self._at_broker():
                 await self._connect()
                 await self.execution.settle(None, None)
-                await reconcile(book, {each.order.symbol for each in self.execution.working.values()})
+                sent = [
+                    each for each in self.execution.working.values() if each.status is not OrderStatus.WAITING
+                ]
+                await reconcile(book, {each.order.symbol for each in sent})
+                for symbol in [None] if book.state.is_short_of_cash else book.state.differences:
+                    self.execution.withdraw("halted", symbol, purchases_only=True)
                 self._needs_reconciling = False
         if not is_due:
             self._deferred = None
             return
-        is_short = book.state.mode == "active" and book.state.cash_difference_cents < -CASH_TOLERANCE_CENTS
+        is_short = book.state.mode == "active" and book.state.is_short_of_cash
         if self._broker_error or is_short or not rebalancer.can_decide():
             why = "the broker's cash is short" if is_short else "earlier orders were still working"
             self._deferred = (session, self._broker_error or why)

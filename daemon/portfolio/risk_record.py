@@ -1,5 +1,6 @@
 """The daily VaR and CVaR of what a portfolio holds, and how each forecast turned out."""
 
+import asyncio
 from datetime import date
 
 import numpy as np
@@ -32,8 +33,7 @@ class RiskRecord:
         # No forecast is better than one that leaves a holding out.
         if forecast and exposure and exposure.keys() <= set(forecast.symbols):
             weights = np.array([exposure.get(symbol, 0.0) for symbol in forecast.symbols])
-            for level in LEVELS:
-                records.forecast(
-                    name, context.calendar.after(day).day, level, *forecast.tail_risk(weights, level)
-                )
+            risks = await asyncio.to_thread(lambda: [forecast.tail_risk(weights, level) for level in LEVELS])
+            for level, risk in zip(LEVELS, risks, strict=True):
+                records.forecast(name, context.calendar.after(day).day, level, *risk)
             self._exposure = exposure

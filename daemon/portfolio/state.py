@@ -30,5 +30,9 @@ class PortfolioState(Struct):
     differences: dict[str, int] = {}  # the broker's shares less the books'
     cash_difference_cents: int = 0
 
+    @property
+    def is_short_of_cash(self) -> bool:
+        return self.cash_difference_cents < -CASH_TOLERANCE_CENTS
+
 
 CASH_TOLERANCE_CENTS = 100  # a broker keeps the fractions of a cent that the books round at each fill

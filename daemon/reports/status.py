@@ -133,7 +133,7 @@ def _troubles(reader: Reader, portfolio: StoredPortfolio, decision: Any, model_d
         troubles.append(
             f"{symbol} is halted: the broker has {gap} than the books; see `tailkeeper accept --help`"
         )
-    if state.cash_difference_cents < -CASH_TOLERANCE_CENTS:
+    if state.is_short_of_cash:
         gap = f"{-state.cash_difference_cents / 100:,.2f} less cash"
         troubles.append(f"halted: the broker has {gap} than the books; see `tailkeeper accept --help`")
     if state.mode == "active" and decision and decision["outcome"] in ("held", "missed"):

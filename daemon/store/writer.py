@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 
 from daemon import __version__
-from daemon.errors import InputError
+from daemon.errors import InputError, TailkeeperError
 from daemon.store import schema
 from daemon.store.lock import take_lock
 from daemon.store.reader import Reader
@@ -18,6 +18,7 @@ from daemon.store.records import Batch, Records
 
 # Rows to a statement. SQLite works through them without Python's lock, and few sizes mean few to prepare.
 _CHUNK_SIZES = (2048, 512, 128, 32, 8, 2, 1)
+_PATIENCE_MS = 60_000  # once running, with somebody who has opened the database and begun to write
 
 
 class Writer:
@@ -50,6 +51,7 @@ class Writer:
                 "INSERT INTO runs (version, started_at, heartbeat_at, state) VALUES (?1, ?2, ?2, 'running')",
                 (__version__, _wall_time()),
             ).lastrowid
+            self._connection.execute(f"PRAGMA busy_timeout = {_PATIENCE_MS}")
 
     async def beat(self) -> None:
         await asyncio.wrap_future(self._thread.submit(self._update_run, "running", None))
@@ -59,7 +61,10 @@ class Writer:
 
     async def _finish_commit(self) -> None:
         if self._writing is not None:
-            await asyncio.shield(self._writing)
+            try:
+                await asyncio.shield(self._writing)
+            except InputError as error:  # in mid-run it is a failure, after which a service should restart
+                raise TailkeeperError(str(error)) from error
 
     def _write(self, batch: Batch) -> None:
         with schema.explained(self._path), self._connection:

@@ -205,6 +205,16 @@ def test_an_unexplained_difference_halts_until_it_is_accepted(workspace, wall, m
         wall.until(workspace, lambda s: s["healthy"] and s["portfolios"]["p"]["working_orders"])
 
 
+def test_purchases_that_wait_are_withdrawn_when_the_cash_has_gone(workspace, wall, market):
+    with wall.running(workspace.write(feed(market), at_alpaca(market))):
+        wall.until(workspace, p("working_orders", 2))
+    market.cash -= 95_000
+    wall.set("2018-01-11T15:00")
+    with wall.running(workspace):
+        wall.until(workspace, lambda s: mentions("less cash")(s) and p("working_orders", 0)(s))
+    assert not market.orders
+
+
 def test_a_split_is_booked_once_whoever_reports_it(workspace, wall, market):
     market.add_action(
         "forward_splits", symbol="B", old_rate=1, new_rate=2, ex_date="2018-01-12", process_date="2018-01-12"

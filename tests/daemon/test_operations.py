@@ -49,6 +49,16 @@ def test_a_turnover_limit_spreads_a_rebalance_over_days(workspace):
     assert workspace.export("decisions").outcome.tolist() == ["limited", "limited", "rebalanced"]
 
 
+def test_a_pause_does_not_make_a_buy_once_portfolio_rebalance(workspace):
+    lines = *EXACT, "rebalance = 'never'"
+    workspace.write(
+        FILES, portfolio("p", "equal-weight", *lines), prices=table_of(A=[10.0, 12.0, 14.0], B=[10.0] * 3)
+    )
+    workspace.run("--until", "2018-01-02").invoke("pause")
+    workspace.run("--until", "2018-01-03").invoke("resume")
+    assert len(workspace.run().export("decisions")) == 1
+
+
 def test_fees_and_lots_are_set_in_the_config(workspace):
     broker = "broker.lot_sizes = { A = 30 }\n"
     broker += "broker.fee_rules = [{ name = 'tax', side = 'Buy', bps = 50, cap = 2 }]"

@@ -4,7 +4,6 @@ import gc
 import logging
 import random
 import sys
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -85,17 +84,13 @@ def test_no_decision_is_missed_or_repeated_and_memory_stays_flat(workspace, monk
         if day > (START + (end - START) / 4).date() and day.replace(day=1) not in readings:
             readings[day.replace(day=1)] = memory()
 
-    @contextmanager
-    def keep_stop(stop):
-        stops[:] = [stop]
-        yield
+    def one_life():
+        stops[:] = [(options := service.Options(on_progress=on_progress)).stopper.request]
+        return service.run(make_plan(load_config(workspace.config)), options)
 
-    monkeypatch.setattr(service, "_stop_on_signals", keep_stop)
     with time_machine.travel(START, tick=False) as traveller:
         virtual_time.install(monkeypatch, traveller, on_idle)
-        while not service.run(
-            make_plan(load_config(workspace.config)), service.Options(on_progress=on_progress)
-        ):
+        while not one_life():
             traveller.move_to(ahead.pop(0)[2])
 
     calendar = TradingCalendar("XNYS")
