@@ -1,9 +1,19 @@
 """Timing and reporting shared by the benchmarks."""
 
+import os
 import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+
+def real_prices(name: str) -> pd.DataFrame | None:
+    """The closes in TAILKEEPER_DATA/name/stocks.csv, if that is at hand."""
+    path = Path(os.environ.get("TAILKEEPER_DATA", "")) / name / "stocks.csv"
+    return pd.read_csv(path, index_col=0, parse_dates=True) if path.exists() else None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from arch import arch_model
 from benchmarks.harness import Result, race
 from daemon.feeds.sample import SAMPLE_FILE
 from riskmodels.arrays import Floats
-from riskmodels.margins.garch import fit_garch, start_up
+from riskmodels.margins.fitting import fit_garch
+from riskmodels.margins.garch import start_up
 
 DAYS = 1223
 

@@ -5,7 +5,6 @@ skips no trade for being small.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Result, race
+from benchmarks.harness import Result, race, real_prices
 
 START, CASH, FEE_BPS = "1998-11-27", 100_000_000, 5
 
@@ -51,9 +50,8 @@ def with_bt(folder: Path) -> float:
 
 def load_prices() -> tuple[str, pd.DataFrame]:
     """The Dow stocks in the folder TAILKEEPER_DATA if there is one, else random walks of the same shape."""
-    source = Path(os.environ.get("TAILKEEPER_DATA", "")) / "dow" / "stocks.csv"
-    if source.exists():
-        return "Dow", pd.read_csv(source, index_col=0).drop(columns=["GS", "V"])
+    if (prices := real_prices("dow")) is not None:
+        return "Dow", prices.drop(columns=["GS", "V"])
     import exchange_calendars
 
     days = exchange_calendars.get_calendar("XNYS", start="1997-12-01", end="2014-12-31").sessions

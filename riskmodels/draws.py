@@ -16,6 +16,7 @@ class Draws:
         self._symbols: tuple[str, ...] = ()
         self._by_symbol = np.empty((0, count))
         self._shared: dict[str, Floats] = {}
+        self._shuffles: dict[int, np.typing.NDArray[np.int32]] = {}
 
     def by_symbol(self, symbols: tuple[str, ...]) -> Floats:
         """Shape (symbols, count)."""
@@ -30,6 +31,19 @@ class Draws:
             self._shared[name] = self._generate(f"shared {name}")
         return self._shared[name]
 
+    def shuffles(self, days: int) -> np.typing.NDArray[np.int32]:
+        """Shape (days, count): for each day of a path, an order of the scenarios. The first is unshuffled.
+
+        A path strings together draws that are independent of each other, without the cost of new ones.
+        """
+        if days not in self._shuffles:
+            later = [self._generator(f"day {day}").permutation(self._count) for day in range(1, days)]
+            self._shuffles[days] = np.array([np.arange(self._count), *later], dtype=np.int32)
+        return self._shuffles[days]
+
     def _generate(self, stream: str) -> Floats:
+        return self._generator(stream).standard_normal(self._count)
+
+    def _generator(self, stream: str) -> np.random.Generator:
         digest = hashlib.sha256(f"{self.key}\n{stream}".encode()).digest()
-        return np.random.Generator(np.random.PCG64(int.from_bytes(digest))).standard_normal(self._count)
+        return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))

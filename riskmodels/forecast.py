@@ -1,6 +1,7 @@
 """What a risk model hands to an objective."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,10 +41,19 @@ class Forecast:
     @classmethod
     def from_scenarios(cls, symbols: tuple[str, ...], returns: Floats, horizon: int = 1) -> "Forecast":
         """The forecast whose moments are those of `returns`, shape (scenarios, assets)."""
-        mean = returns.mean(axis=0)
-        count = len(returns)
-        covariance = (returns.T @ returns - count * np.outer(mean, mean)) / max(count - 1, 1)
-        return cls(symbols, horizon, mean, covariance, (ScenarioSet(returns),))
+        return cls.from_sets(symbols, [ScenarioSet(returns)], horizon)
+
+    @classmethod
+    def from_sets(cls, symbols: tuple[str, ...], sets: Sequence[ScenarioSet], horizon: int = 1) -> "Forecast":
+        """The forecast whose moments are those of the mixture of `sets`."""
+        mean = np.sum([each.weight * each.returns.mean(axis=0) for each in sets], axis=0)
+        second = np.sum(
+            [each.weight / len(each.returns) * (each.returns.T @ each.returns) for each in sets], axis=0
+        )
+        count = sum(len(each.returns) for each in sets)
+        return cls(
+            symbols, horizon, mean, (second - np.outer(mean, mean)) * count / max(count - 1, 1), tuple(sets)
+        )
 
     @cached_property
     def pooled(self) -> tuple[Floats, Floats]:

@@ -2,20 +2,23 @@
 
 import json
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from riskmodels import student
 from riskmodels.arrays import Floats
 from riskmodels.copulas import COPULAS
-from riskmodels.copulas.copula import Copula
+from riskmodels.copulas.copula import Copula, CopulaOptions
 from riskmodels.copulas.gaussian import GaussianCopula
 from riskmodels.draws import Draws
-from riskmodels.forecast import Forecast
-from riskmodels.margins.estimation import EWMA, estimate_margin
-from riskmodels.margins.garch import GarchMargin, GarchParameters, Mean, filter_garch
+from riskmodels.forecast import Forecast, ScenarioSet
+from riskmodels.margins import tails
+from riskmodels.margins.asset import Asset
+from riskmodels.margins.estimation import EWMA
+from riskmodels.margins.fitting import Family, Innovations, Mean
+from riskmodels.margins.likelihood import VOLATILITIES
 from riskmodels.model import (
     Fallback,
     FitError,
@@ -25,44 +28,76 @@ from riskmodels.model import (
     require_at_least,
     require_window,
 )
+from riskmodels.parallel import parallel_map
 
 _COLD_START_EVERY = 5  # days
 _MAX_SCENARIOS = 10_000_000
+_FEWEST_DAYS = 10  # with a price for every symbol, to fit a copula
 
 # The exponential of a t variable has no mean, so one freak draw could make an asset look irresistible.
-# No scenario more than doubles a price in a day. Losses are left as they are.
+# No scenario more than doubles a price. Losses are left as they are.
 _MAX_LOG_GAIN = math.log(2.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class GarchCopula:
-    """AR(1)-GARCH(1,1)-t margins and a copula, estimated one after the other (Kresta 2015).
+    """GARCH margins and a copula, estimated one after the other.
 
-    Variances are filtered every day, parameters are re-estimated every `refit_every` days, and the
-    random draws behind the scenarios are renewed every `reselect_every` days.
+    Variances and loadings are filtered every day, and parameters are re-estimated every `refit_every` days.
+    Every `reselect_every` days the volatility models, the copula's structure and the random draws are
+    chosen anew. Both cadences default to what the copula's cost allows.
     """
 
     window: int = 250
     mean: Mean = "ar1"
-    volatility: Literal["garch"] = "garch"
-    innovations: Literal["t"] = "t"
-    tails: Literal["parametric"] = "parametric"
+    volatility: Literal["garch", "gjr", "egarch", "auto"] = "garch"
+    innovations: Innovations = "t"
+    tails: Literal["parametric", "empirical", "evt"] = "parametric"
     copula: str = field(default="student", metadata={"choices": COPULAS})
     shrinkage: float = 0.0
+    criterion: Literal["aic", "mbicv"] = "mbicv"
+    truncation: int | None = None
+    groups: int | dict[str, tuple[str, ...]] = 1
     scenarios: int = 10_000
-    refit_every: int = 1
-    reselect_every: int = 63
+    refit_every: int | None = None
+    reselect_every: int | None = None
 
     def __post_init__(self) -> None:
+        if self.copula not in COPULAS:
+            raise ValueError(f"copula must be one of {', '.join(COPULAS)}, not {self.copula!r}")
+        for name, default in zip(
+            ("refit_every", "reselect_every"), COPULAS[self.copula].cadences, strict=True
+        ):
+            object.__setattr__(self, name, default if getattr(self, name) is None else getattr(self, name))
         require_window(self.window, 50)
         require_at_least(100, scenarios=self.scenarios)
-        require_at_least(1, refit_every=self.refit_every, reselect_every=self.reselect_every)
+        counts = ("refit_every", "reselect_every", "truncation", "groups")
+        require_at_least(
+            1, **{name: count for name in counts if isinstance(count := getattr(self, name), int)}
+        )
         if self.scenarios > _MAX_SCENARIOS:
             raise ValueError(f"scenarios must be at most {_MAX_SCENARIOS:_}, not {self.scenarios:_}")
         if not 0.0 <= self.shrinkage <= 1.0:
             raise ValueError(f"shrinkage must be from 0 to 1, not {self.shrinkage}")
-        if self.copula not in COPULAS:
-            raise ValueError(f"copula must be one of {', '.join(COPULAS)}, not {self.copula!r}")
+        vines, elliptical = ("r-vine", "c-vine"), ("gaussian", "student")
+        for name, owners in {
+            "shrinkage": elliptical,
+            "criterion": vines,
+            "truncation": vines,
+            "groups": ("factor",),
+        }.items():
+            if getattr(self, name) != getattr(GarchCopula, name) and self.copula not in owners:
+                raise ValueError(
+                    f'{name} is for the {" and ".join(owners)} copula, not "{self.copula}". Remove it'
+                )
+        if repeated := [symbol for symbol in self.named_symbols if self.named_symbols.count(symbol) > 1]:
+            raise ValueError(f'groups lists "{repeated[0]}" twice. Remove one')
+
+    @property
+    def named_symbols(self) -> list[str]:
+        return (
+            [] if isinstance(self.groups, int) else [s for symbols in self.groups.values() for s in symbols]
+        )
 
     def build(self, seed: int = 1) -> RiskModel:
         return _GarchCopulaModel(self, seed)
@@ -71,61 +106,80 @@ class GarchCopula:
 class _GarchCopulaModel:
     def __init__(self, settings: GarchCopula, seed: int) -> None:
         self._settings = settings
+        names = list(VOLATILITIES) if settings.volatility == "auto" else [settings.volatility]
+        self._families = [Family(settings.mean, name, settings.innovations) for name in names]
         self._draw_key = f"{seed} {json.dumps(asdict(settings), sort_keys=True)}"
         self._draws = Draws("", settings.scenarios)
-        self._margins: dict[str, GarchMargin] = {}
+        self._assets: dict[str, Asset] = {}
         self._copula: Copula | None = None
+        self._sampled: tuple[Copula, str, list[tuple[float, Floats]]] | None = None
         self._last_done: dict[str, str] = {}  # step -> ISO date
         self._age: dict[str, int] = {}  # step -> trading days since then
 
     def update(self, window: ReturnWindow) -> tuple[Fallback, ...]:
-        settings = self._settings
-        returns = window.returns[-settings.window :]
-        today = str(window.dates[-1])
+        settings, symbols = self._settings, window.symbols
+        returns, today = window.returns[-settings.window :], str(window.dates[-1])
         unseen = int((window.dates > np.datetime64(self._last_done.get("filter", today))).sum())
         self._age = {step: days + unseen for step, days in self._age.items()}
         self._last_done["filter"] = today
-        self._take_turn("reselect", settings.reselect_every, today)
-        refit = self._take_turn("refit", settings.refit_every if unseen < len(returns) else 0, today)
+        reselect = self._take_turn("reselect", settings.reselect_every, today)
+        refit = self._take_turn(
+            "refit", 0 if reselect or unseen >= len(returns) else settings.refit_every, today
+        )
         also_cold = refit and self._take_turn("cold start", _COLD_START_EVERY, today)
-        same_symbols = window.symbols == tuple(self._margins)
+        same_symbols = symbols == tuple(self._assets)
+        scores = np.full((len(symbols), len(returns)), np.nan)
 
-        fallbacks: list[Fallback] = []
-        margins: dict[str, GarchMargin] = {}
-        residuals = np.full((len(window.symbols), len(returns)), np.nan)
-        for row, (symbol, series) in enumerate(zip(window.symbols, returns.T, strict=True)):
-            days = np.flatnonzero(~np.isnan(series))
-            observed, margin = series[days], self._margins.get(symbol)
-            if margin is None or refit:
-                last = margin.parameters if margin else None
-                parameters, fallback = estimate_margin(symbol, observed, settings.mean, last, also_cold)
-                fallbacks += [fallback] if fallback else []
-                margin, residuals[row, days[1:]] = filter_garch(observed, parameters)
-            else:
-                for log_return in observed[days >= len(returns) - unseen].tolist():
-                    margin = margin.advance(log_return)
-                if not same_symbols:
-                    residuals[row, days[1:]] = filter_garch(observed, margin.parameters)[1]
-            margins[symbol] = margin
-        self._margins = margins
+        def bring_up_to_date(row: int) -> Asset:
+            days = np.flatnonzero(~np.isnan(returns[:, row]))
+            observed, asset = returns[days, row], self._assets.get(symbols[row])
+            if asset is None or refit:
+                kept = asset.margin.parameters.volatility if asset and asset.starts and not reselect else None
+                families = [f for f in self._families if f.volatility == kept] or self._families
+                asset, scores[row, days[1:]] = Asset.fit(observed, families, settings.tails, asset, also_cold)
+                return asset
+            if not same_symbols:
+                scores[row, days[1:]] = asset.scores(observed)
+            for day in days[days >= len(returns) - unseen]:
+                asset, scores[row, day] = asset.advance(float(returns[day, row]))
+            return asset
 
-        if refit or not same_symbols:
-            fallbacks += self._fit_copula(residuals, self._copula if same_symbols else None)
+        rows = range(len(symbols))
+        is_light = not refit or (
+            len(self._families) == 1 and self._families[0].is_plain and len(returns) < 1000
+        )
+        assets = [bring_up_to_date(row) for row in rows] if is_light else parallel_map(bring_up_to_date, rows)
+        fallbacks = [
+            Fallback(symbol, asset.diagnostics["fallback"], asset.diagnostics["reason"])
+            for symbol, asset in zip(symbols, assets, strict=True)
+            if asset.diagnostics["fallback"] and (refit or symbol not in self._assets)
+        ]
+        self._assets = dict(zip(symbols, assets, strict=True))
+
+        if refit or not same_symbols or self._copula is None:
+            fallbacks += self._fit_copula(scores, self._copula if same_symbols else None, reselect)
+        else:
+            for day in scores.T[len(returns) - unseen :]:
+                self._copula = self._copula if np.isnan(day).any() else self._copula.advance(day)
         return tuple(fallbacks)
 
-    def forecast(self) -> Forecast:
+    def forecast(self, horizon: int = 1) -> Forecast:
         if self._copula is None:
             raise RuntimeError("update the model before asking for a forecast")
-        key = f"{self._draw_key} {self._last_done['reselect']}"
+        symbols, key = tuple(self._assets), f"{self._draw_key} {self._last_done['reselect']}"
         if key != self._draws.key:
             self._draws = Draws(key, self._settings.scenarios)
-        symbols, margins, nu = tuple(self._margins), self._margins.values(), self._degrees_of_freedom()
-        returns = student.from_scores(self._copula.sample(symbols, self._draws), nu, overwrite=True)
-        returns *= np.sqrt([margin.variance for margin in margins] * (nu - 2.0) / nu)[:, None]
-        # The sampling error of a mean is as large as the mean itself, so put the model's own in its place.
-        returns += ([margin.mean for margin in margins] - returns.mean(axis=1))[:, None]
-        np.minimum(returns, _MAX_LOG_GAIN, out=returns)
-        return Forecast.from_scenarios(symbols, np.expm1(returns, out=returns).T)
+        if self._sampled is None or self._sampled[0] is not self._copula or self._sampled[1] != key:
+            self._sampled = (self._copula, key, self._copula.sample(symbols, self._draws))
+        days, sets = self._draws.shuffles(horizon), []
+        for weight, scores in self._sampled[2]:
+            returns = np.empty(scores.shape)
+            for asset, drawn, row in zip(self._assets.values(), scores, returns, strict=True):
+                tails.from_scores(drawn, asset.table, row)
+                asset.margin.simulate(row, days)
+            np.minimum(returns, _MAX_LOG_GAIN, out=returns)
+            sets.append(ScenarioSet(np.expm1(returns, out=returns).T, weight))
+        return Forecast.from_sets(symbols, sets, horizon)
 
     def state(self) -> State:
         if self._copula is None:
@@ -134,47 +188,51 @@ class _GarchCopulaModel:
         return {
             "last_done": dict(self._last_done),
             "age": dict(self._age),
-            "margins": [
-                {
-                    "symbol": symbol,
-                    "mean": m.mean,
-                    "variance": m.variance,
-                    "parameters": {**vars(m.parameters)},
-                }
-                for symbol, m in self._margins.items()
-            ],
-            "copula": {"family": family, **self._copula.state()},
+            "margins": [{"symbol": symbol, **asset.state()} for symbol, asset in self._assets.items()],
+            "copula": {"family": family, "summary": self._copula.summary(), **self._copula.state()},
         }
 
     def restore(self, state: State) -> None:
-        if not state:
-            return
-        self._last_done, self._age = dict(state["last_done"]), dict(state["age"])
-        self._margins = {
-            m["symbol"]: GarchMargin(GarchParameters(**m["parameters"]), m["mean"], m["variance"])
-            for m in state["margins"]
-        }
-        self._copula = COPULAS[state["copula"]["family"]].from_state(state["copula"])
+        if state:
+            self._last_done, self._age = dict(state["last_done"]), dict(state["age"])
+            self._assets = {margin["symbol"]: Asset.from_state(margin) for margin in state["margins"]}
+            self._copula = COPULAS[state["copula"]["family"]].from_state(state["copula"])
 
-    def _take_turn(self, step: str, every: int, today: str) -> bool:
+    def _take_turn(self, step: str, every: int | None, today: str) -> bool:
         """Whether `step` is due; if so it is marked as done today."""
-        due = self._age.get(step, every) >= every
+        due = self._age.get(step, math.inf) >= (every or 0)
         if due:
             self._last_done[step], self._age[step] = today, 0
         return due
 
-    def _degrees_of_freedom(self) -> Floats:
-        return np.array([margin.parameters.nu for margin in self._margins.values()])
+    def _fit_copula(self, scores: Floats, last: Copula | None, reselect: bool) -> list[Fallback]:
+        """From `last`; failing that from cold, `last` itself, or a Gaussian copula with EWMA correlation."""
+        s, kind = self._settings, COPULAS[self._settings.copula if len(scores) > 1 else "gaussian"]
+        options = CopulaOptions(
+            symbols=tuple(self._assets),
+            shrinkage=s.shrinkage,
+            criterion=s.criterion,
+            truncation=s.truncation,
+            groups=s.groups,
+        )
+        complete = np.ascontiguousarray(scores[:, np.isfinite(scores).all(axis=0)])
+        start = last if type(last) is kind and not (reselect and kind.has_structure) else None
 
-    def _fit_copula(self, residuals: Floats, last: Copula | None) -> list[Fallback]:
-        nu = self._degrees_of_freedom()
-        known = np.isfinite(residuals)
-        scores = student.to_scores(np.where(known, residuals, 0.0) * np.sqrt(nu / (nu - 2.0))[:, None], nu)
-        complete = np.ascontiguousarray(scores[:, known.all(axis=0)])
+        def fit(start: Copula | None) -> Copula:
+            if complete.shape[1] < _FEWEST_DAYS:
+                raise FitError("too few days have a price for every symbol")
+            return kind.fit(complete, options, start)
+
         try:
-            self._copula = COPULAS[self._settings.copula].fit(complete, self._settings.shrinkage, last)
+            self._copula = fit(start)
+            return []
         except FitError as error:
-            decay = np.sqrt(EWMA.beta ** np.arange(scores.shape[1])[::-1])
-            self._copula = last or GaussianCopula.fit(scores * decay, self._settings.shrinkage)
-            return [Fallback("copula", "last good parameters" if last else "EWMA", str(error))]
-        return []
+            reason = str(error)
+        if start is not None:
+            with suppress(FitError):
+                self._copula = fit(None)
+                return [Fallback("copula", "cold start", reason)]
+        decay = np.sqrt(EWMA.beta ** np.arange(scores.shape[1])[::-1])
+        is_good = last is not None and type(last) is kind
+        self._copula = last if is_good else GaussianCopula.fit(np.nan_to_num(scores) * decay, options)
+        return [Fallback("copula", "last good parameters" if is_good else "EWMA", reason)]

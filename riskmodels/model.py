@@ -39,8 +39,8 @@ class RiskModel(Protocol):
     def update(self, window: ReturnWindow) -> tuple[Fallback, ...]:
         """Take in the days of `window` not yet seen. Its symbols may differ from the last call's."""
 
-    def forecast(self) -> Forecast:
-        """The next day's returns of the symbols of the last update."""
+    def forecast(self, horizon: int = 1) -> Forecast:
+        """The returns of the last update's symbols over `horizon` days, or one if that is all it can do."""
 
     def state(self) -> State:
         """Everything that `restore` needs to continue with identical results."""

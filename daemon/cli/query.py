@@ -14,6 +14,7 @@ from daemon.cli.options import config_option, json_option, portfolio_option
 from daemon.config.file import load_config
 from daemon.reports import export as exports
 from daemon.reports.holdings import build_orders, build_positions
+from daemon.reports.models import build_model_report
 from daemon.reports.performance import build_report
 from daemon.reports.status import build_status
 from daemon.store.reader import Reader, open_reader
@@ -82,4 +83,14 @@ def export(table: str, config_path: Path, portfolio: str | None) -> None:
         exports.export(reader, table, portfolio, sys.stdout)
 
 
-COMMANDS = (status, positions, orders, report, export)
+@click.command()
+@click.argument("name")
+@config_option
+@json_option
+def models(name: str, config_path: Path, as_json: bool) -> None:
+    """The model of portfolio NAME: parameters, diagnostics, age and fit time."""
+    with _database(config_path) as reader:
+        _show(build_model_report(reader, name), as_json, views.show_model)
+
+
+COMMANDS = (status, positions, orders, models, report, export)

@@ -60,6 +60,18 @@ _ORDERS = (
     ("Price", "price", _MONEY),
     ("Status", "status", ""),
 )
+_MARGINS = (
+    ("Symbol", "symbol", ""),
+    ("Model", "volatility", ""),
+    ("Vol", "next_volatility", ".1%"),
+    ("Alpha", "alpha", ".2f"),
+    ("Gamma", "gamma", "+.2f"),
+    ("Beta", "beta", ".2f"),
+    ("Nu", "nu", ".1f"),
+    ("Skew", "skew", "+.2f"),
+    ("AIC", "aic", ".0f"),
+    ("KS p", "ks_p_value", ".2f"),
+)
 
 
 def show_status(data: Data) -> None:
@@ -114,6 +126,36 @@ def show_orders(data: Data) -> None:
         return
     rows = [row | {"date": row["created_at"][:10], "filled": abs(row["filled"])} for row in data["orders"]]
     print_rows([*_ORDERS, ("Note", "reason", "")] if any(row["reason"] for row in rows) else _ORDERS, rows)
+
+
+def show_model(data: Data) -> None:
+    settings = data["settings"]
+    print_line(
+        f"{data['portfolio']}: {settings['kind']} on {settings['window']} days, as of {data['date']}", "bold"
+    )
+    slowest = f"at most {data['slowest_seconds']:.3f} s in the last run"
+    print_line(f"Fit time: {data['seconds']:.3f} s on that day, {slowest}")
+    if not data["margins"]:
+        return
+    for step, done in data["steps"].items():
+        print_line(
+            f"Last {step}: {done['date']}, {done['age']} trading days ago; every {settings[f'{step}_every']}"
+        )
+    print_line(f"Copula: {data['copula']['family']}")
+    for name, value in data["copula"]["parameters"].items():
+        print_line(f"  {name}: {value:.4g}" if isinstance(value, int | float) else f"  {name}: {value}")
+    print_line(
+        f"Margins: {settings['mean']} mean, {settings['innovations']} innovations, {settings['tails']} tails"
+    )
+    margins = data["margins"]
+    print_rows([field for field in _MARGINS if any(margin[field[1]] for margin in margins)], margins)
+    _print_notes(
+        {
+            m["symbol"]: {"notes": [] if m["converged"] else [f"{m['reason']}; used {m['fallback']}"]}
+            for m in margins
+        },
+        "notes",
+    )
 
 
 def _print_notes(portfolios: Mapping[str, Data], key: str) -> None:

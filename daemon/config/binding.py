@@ -107,8 +107,11 @@ class Binder:
 
     def _convert(self, key: str, value: Any, hint: Any, where: str) -> Any:
         origin = get_origin(hint)
-        if origin is UnionType:  # "X | None", and TOML has no None
-            return self._convert(key, value, get_args(hint)[0], where)
+        if origin is UnionType:  # TOML has no None, so the only real choice is between a table and not
+            options = [
+                option for option in get_args(hint) if (get_origin(option) is dict) == isinstance(value, dict)
+            ]
+            return self._convert(key, value, (options or get_args(hint))[0], where)
         if origin is Literal:
             return self.choose(key, value, get_args(hint), where)
         if origin is tuple:

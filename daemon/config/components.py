@@ -1,6 +1,7 @@
 """Binds the tables that choose a feed, model, objective or broker to the settings of their kind."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
 from decimal import Decimal
@@ -9,7 +10,7 @@ from typing import Any
 from brokers import BROKERS, Costs
 from brokers.broker import BrokerSettings
 from brokers.limits import Limits
-from daemon.config.binding import Table, keys_of
+from daemon.config.binding import Binder, Table, keys_of
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
 from daemon.errors import suggest
 from daemon.feeds import FEEDS
@@ -89,17 +90,14 @@ def bind_portfolio(
         where = portfolio_label(name, "model")
         kind, model = binder.bind_kind(MODELS, "garch-copula", settings.model or {}, where)
         description["model"] = _describe(kind, model)
+        _check_named(binder, where, "groups", getattr(model, "named_symbols", ()), symbols)
 
     where = portfolio_label(name, "broker")
     kind, broker = binder.bind_kind(BROKERS, "simulated", settings.broker, where, plugins="brokers")
     if calendar == "BVMF" and isinstance(broker, Costs) and "lot_size" not in settings.broker:
         broker = replace(broker, lot_size=_B3_LOT)
     description["broker"] = _describe(kind, broker)
-    for symbol in broker.lot_sizes if isinstance(broker, Costs) else ():
-        if symbol not in symbols:
-            raise binder.error(
-                where, f'lot_sizes names "{symbol}", not one of its symbols. {suggest(symbol, symbols)}'
-            )
+    _check_named(binder, where, "lot_sizes", getattr(broker, "lot_sizes", ()), symbols)
     limits = binder.bind(Limits, settings.limits, portfolio_label(name, "limits"))
     description["limits"] = asdict(limits)
 
@@ -107,6 +105,16 @@ def bind_portfolio(
         json.dumps(description, default=lambda v: float(v) if isinstance(v, Decimal) else str(v))
     )
     return PortfolioSpec(settings, symbols, model, strategy, broker, limits, plain)
+
+
+def _check_named(
+    binder: Binder, where: str, key: str, named: Iterable[str], symbols: tuple[str, ...]
+) -> None:
+    for symbol in named:
+        if symbol not in symbols:
+            raise binder.error(
+                where, f'{key} names "{symbol}", not one of its symbols. {suggest(symbol, symbols)}'
+            )
 
 
 def _describe(kind: str, settings: Any) -> Table:

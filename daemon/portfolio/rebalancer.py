@@ -30,6 +30,9 @@ class Rebalancer:
     ) -> None:
         self._book, self._execution, self._context = book, execution, book.context
         self._model = model if book.spec.strategy.objective.needs_forecast else None
+        self._horizon = int(min(HOLDING_DAYS[book.spec.settings.rebalance], HOLDING_DAYS["monthly"]))
+        if self._model:
+            self._model.horizons.add(self._horizon)
         self._last = progress.last_decision
         self._last_rebalanced = progress.last_rebalanced
 
@@ -90,7 +93,7 @@ class Rebalancer:
                 history, self._context.store.records, self._context.time_limit
             )
         else:
-            outlook = Outlook(select_universe(history, book.symbols, 0), None)
+            outlook = Outlook(select_universe(history, book.symbols, 0), {})
         fresh = history.fresh(day)
         frozen = {s: "no fresh price" for s in (*outlook.universe.symbols, *held) if s not in fresh}
         frozen |= dict.fromkeys(book.state.differences, "halted: the broker's shares differ")
@@ -182,7 +185,7 @@ class Rebalancer:
     async def _solve(
         self, outlook: Outlook, held: Mapping[str, float], frozen: Collection[str], session: Session
     ) -> Target:
-        book, forecast, limit = self._book, outlook.forecast, self._context.time_limit
+        book, forecast, limit = self._book, outlook.forecasts.get(self._horizon), self._context.time_limit
         age = (self._context.clock.now() - session.close) / timedelta(hours=1)
         if age > (book.spec.limits.max_price_age_hours or age):
             raise SolveError(f"the prices are {age:.1f} hours old, over max_price_age_hours")

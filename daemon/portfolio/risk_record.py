@@ -26,7 +26,7 @@ class RiskRecord:
         self._exposure = {}
         if self._model is None:
             return
-        forecast = (await self._model.outlook(history, records, context.time_limit)).forecast
+        forecast = (await self._model.outlook(history, records, context.time_limit)).forecasts.get(1)
         exposure = {
             mark.symbol: mark.value_cents / max(valuation.equity_cents, 1) for mark in valuation.marks
         }

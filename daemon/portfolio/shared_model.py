@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from dataclasses import dataclass
 from datetime import date
 
@@ -18,8 +19,13 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Outlook:
+    """`forecasts` are by the horizon asked for, and empty if the model has none."""
+
     universe: Universe
-    forecast: Forecast | None
+    forecasts: dict[int, Forecast]
+
+
+Fit = tuple[tuple[Fallback, ...], dict[int, Forecast], str, float]
 
 
 class SharedModel:
@@ -28,52 +34,57 @@ class SharedModel:
     ) -> None:
         self.key = key
         self.portfolios: list[str] = []
+        self.horizons = {1}
         self.model = settings.build(seed)
         self._window = settings.window
         self._description = description
         self._symbols = symbols
         self._latest: tuple[date | None, Outlook] | None = None
-        self._fitting: asyncio.Future[tuple[tuple[Fallback, ...], Forecast, str]] | None = None
+        self._fitting: asyncio.Future[Fit] | None = None
 
     async def outlook(self, history: History, records: Records, time_limit: float) -> Outlook:
         """The forecast from the last day of `history`, worked out only once."""
         if self._latest is None or self._latest[0] != history.day:
             universe = select_universe(history, history.current_names(self._symbols), self._window)
-            forecast = None
+            forecasts: dict[int, Forecast] = {}
             if universe.symbols and history.day is not None:
                 window = history.window(universe.symbols, self._window)
-                forecast = await self._refresh(window, history.day, records, time_limit)
+                forecasts = await self._refresh(window, history.day, records, time_limit)
             self._log_changes(history.day, universe)
-            self._latest = (history.day, Outlook(universe, forecast))
+            self._latest = (history.day, Outlook(universe, forecasts))
         return self._latest[1]
 
     async def _refresh(
         self, window: ReturnWindow, day: date, records: Records, limit: float
-    ) -> Forecast | None:
+    ) -> dict[int, Forecast]:
         # A thread cannot be stopped, so one that overran is left to finish before the model is touched again.
         if self._fitting is not None and self._fitting.done():
             self._fitting.result()  # a bug in it must still surface
             self._fitting = None
-        forecast = None
+        forecasts: dict[int, Forecast] = {}
         fallbacks: tuple[Fallback, ...] = (
             Fallback("model", "no forecast", f"the fit took over {limit:g} s"),
         )
         if self._fitting is None:
             self._fitting = asyncio.get_running_loop().run_in_executor(None, self._fit, window)
             if (await asyncio.wait([self._fitting], timeout=limit))[0]:
-                fallbacks, forecast, state = self._fitting.result()
-                records.model_state(self.key, self._description, day, state)
+                fallbacks, forecasts, state, seconds = self._fitting.result()
+                records.model_state(self.key, self._description, day, state, seconds)
         for fallback in fallbacks:
             log.warning("%s %s: %s; used %s", day, fallback.subject, fallback.reason, fallback.used)
             for portfolio in self.portfolios:
                 records.fallback(portfolio, day, fallback)
-        return forecast
+        return forecasts
 
-    def _fit(self, window: ReturnWindow) -> tuple[tuple[Fallback, ...], Forecast, str]:
+    def _fit(self, window: ReturnWindow) -> Fit:
+        started = time.perf_counter()
+        fallbacks = self.model.update(window)
+        forecasts = {horizon: self.model.forecast(horizon) for horizon in self.horizons}
         return (
-            self.model.update(window),
-            self.model.forecast(),
+            fallbacks,
+            forecasts,
             msgspec.json.encode(self.model.state()).decode(),
+            time.perf_counter() - started,
         )
 
     def _log_changes(self, day: date | None, universe: Universe) -> None:

@@ -55,6 +55,7 @@ Batch = list[tuple[str, list[Row]]]
 
 class Records:
     def __init__(self) -> None:
+        self._slowest_fits: dict[str, float] = {}
         self._clear()
 
     def take(self) -> Batch:
@@ -62,10 +63,7 @@ class Records:
         rows = self._rows
         rows["orders"] = [_order_row(working) for working in self._orders.values()]
         rows["next decisions"] = [(name, day and str(day)) for name, day in self._next_decisions.items()]
-        rows["model_states"] = [
-            (key, _json(settings), str(day), state)
-            for key, (settings, day, state) in self._model_states.items()
-        ]
+        rows["model_states"] = list(self._model_states.values())
         rows["states"] = [(name, _json(state)) for name, state in self._states.items()]
         rows["facts"] = list(self._facts.items())
         self._clear()
@@ -76,7 +74,7 @@ class Records:
         # These change often between commits, and only the last version is written.
         self._orders: dict[str, WorkingOrder] = {}
         self._next_decisions: dict[str, date | None] = {}
-        self._model_states: dict[str, tuple[object, date, str]] = {}
+        self._model_states: dict[str, Row] = {}
         self._states: dict[str, PortfolioState] = {}
         self._facts: dict[str, str | None] = {}
 
@@ -119,8 +117,9 @@ class Records:
             (day, symbol, opens.get(symbol, _NULL), close) for symbol, close in bars.closes.items()
         ]
 
-    def model_state(self, key: str, settings: object, day: date, state: str) -> None:
-        self._model_states[key] = (settings, day, state)
+    def model_state(self, key: str, settings: object, day: date, state: str, seconds: float) -> None:
+        slowest = self._slowest_fits[key] = max(seconds, self._slowest_fits.get(key, 0.0))
+        self._model_states[key] = (key, _json(settings), str(day), state, seconds, slowest)
 
     def decision(
         self,

@@ -1,23 +1,58 @@
 """What the GARCH-copula model needs of a copula."""
 
-from typing import Protocol, Self
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
 
 from riskmodels.arrays import Floats
 from riskmodels.draws import Draws
 from riskmodels.model import State
 
 
-class Copula(Protocol):
+@dataclass(frozen=True, kw_only=True)
+class CopulaOptions:
+    """The model's settings that are about its copula, and the symbols of the rows."""
+
+    symbols: tuple[str, ...] = ()
+    shrinkage: float = 0.0
+    criterion: Literal["aic", "mbicv"] = "mbicv"
+    truncation: int | None = None
+    groups: int | Mapping[str, Sequence[str]] = 1
+
+
+DEFAULTS = CopulaOptions()
+
+
+class Copula(ABC):
     """An immutable, fitted copula. It takes and gives normal scores, one row for each asset."""
 
+    cadences: ClassVar[tuple[int, int]] = (1, 63)
+    """The default days between refits and between reselections, which its cost sets."""
+
+    has_structure: ClassVar[bool] = False
+    """If so it keeps that from `start`, and is fitted without one at each reselection."""
+
     @classmethod
-    def fit(cls, scores: Floats, shrinkage: float, start: "Copula | None") -> Self:
-        """Estimate from `scores`, shape (assets, days). `start` is the last fit to the same assets."""
+    @abstractmethod
+    def fit(cls, scores: Floats, options: CopulaOptions = DEFAULTS, start: Self | None = None) -> Self:
+        """Estimate from `scores`, shape (assets, days), or raise FitError. `start` had the same assets."""
 
-    def sample(self, symbols: tuple[str, ...], draws: Draws) -> Floats:
-        """A new array of shape (assets, scenarios)."""
+    def advance(self, scores: Floats) -> Self:
+        """The copula after one more day's `scores`. Only a dynamic one changes."""
+        return self
 
+    @abstractmethod
+    def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
+        """For each component, its weight and an array of shape (assets, scenarios)."""
+
+    @abstractmethod
     def state(self) -> State: ...
 
     @classmethod
+    @abstractmethod
     def from_state(cls, state: State) -> Self: ...
+
+    @abstractmethod
+    def summary(self) -> dict[str, float | str]:
+        """A few figures for a person to read."""

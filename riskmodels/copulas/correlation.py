@@ -14,8 +14,6 @@ def correlation_of(values: Floats, shrinkage: float = 0.0) -> Floats:
     A trace of shrinkage is always applied, so that identical assets, or more assets than days, still
     give a matrix that can be factored. A row of zeros is uncorrelated with the rest.
     """
-    if values.shape[1] < 2:
-        raise FitError("fewer than two days have a price for every symbol")
     scatter = values @ values.T
     if not np.isfinite(scatter).all():
         raise FitError("the residuals are not finite")

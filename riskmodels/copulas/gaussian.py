@@ -6,22 +6,22 @@ from typing import Self
 import numpy as np
 
 from riskmodels.arrays import Floats
-from riskmodels.copulas.copula import Copula
+from riskmodels.copulas.copula import DEFAULTS, Copula, CopulaOptions
 from riskmodels.copulas.correlation import correlation_of
 from riskmodels.draws import Draws
 from riskmodels.model import State
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianCopula:
+class GaussianCopula(Copula):
     correlation: Floats
 
     @classmethod
-    def fit(cls, scores: Floats, shrinkage: float = 0.0, start: Copula | None = None) -> Self:
-        return cls(correlation_of(scores, shrinkage))
+    def fit(cls, scores: Floats, options: CopulaOptions = DEFAULTS, start: Self | None = None) -> Self:
+        return cls(correlation_of(scores, options.shrinkage))
 
-    def sample(self, symbols: tuple[str, ...], draws: Draws) -> Floats:
-        return np.linalg.cholesky(self.correlation) @ draws.by_symbol(symbols)
+    def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
+        return [(1.0, np.linalg.cholesky(self.correlation) @ draws.by_symbol(symbols))]
 
     def state(self) -> State:
         return {"correlation": self.correlation.tolist()}
@@ -29,3 +29,7 @@ class GaussianCopula:
     @classmethod
     def from_state(cls, state: State) -> Self:
         return cls(np.array(state["correlation"]))
+
+    def summary(self) -> dict[str, float | str]:
+        size = len(self.correlation)
+        return {"mean correlation": float(self.correlation.sum() - size) / max(size * size - size, 1)}

@@ -9,7 +9,7 @@ from scipy import linalg, optimize, special
 
 from riskmodels import student
 from riskmodels.arrays import Floats
-from riskmodels.copulas.copula import Copula
+from riskmodels.copulas.copula import DEFAULTS, Copula, CopulaOptions
 from riskmodels.copulas.correlation import correlation_of
 from riskmodels.copulas.gaussian import GaussianCopula
 from riskmodels.draws import Draws
@@ -22,38 +22,38 @@ _MIXING_GRID = np.linspace(-6.0, 6.0, 193)
 
 
 @dataclass(frozen=True, eq=False)
-class StudentCopula:
+class StudentCopula(Copula):
     correlation: Floats
     nu: float
 
     @classmethod
-    def fit(cls, scores: Floats, shrinkage: float = 0.0, start: Copula | None = None) -> Self:
+    def fit(cls, scores: Floats, options: CopulaOptions = DEFAULTS, start: Self | None = None) -> Self:
         """Alternate between the correlation for a given nu and the most likely nu for that correlation.
 
         The correlation is the fixed point of the multivariate t's EM step, rescaled to a unit diagonal:
         an approximation to its maximum likelihood that needs no search over the matrix.
         """
-        if isinstance(start, StudentCopula):
+        if start:
             correlation, nu = start.correlation, start.nu
         else:
-            correlation, nu = correlation_of(scores, shrinkage), 10.0
+            correlation, nu = correlation_of(scores, options.shrinkage), 10.0
         for _ in range(_MAX_ROUNDS):
             values = student.from_scores(scores, nu)
             for _ in range(3):
                 distances = np.square(_whitener(correlation) @ values).sum(axis=0)
-                correlation = correlation_of(values / np.sqrt(nu + distances), shrinkage)
+                correlation = correlation_of(values / np.sqrt(nu + distances), options.shrinkage)
             last, nu = nu, _most_likely_nu(scores, correlation)
             if abs(1.0 / nu - 1.0 / last) < 2.0 * _TOLERANCE:
                 break
         return cls(correlation, nu)
 
-    def sample(self, symbols: tuple[str, ...], draws: Draws) -> Floats:
+    def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
         # The chi-square comes by inversion of fixed draws, so scenarios move smoothly as nu does.
         chi_square = 2.0 * special.gammaincinv(self.nu / 2.0, special.ndtr(_MIXING_GRID))
         log_mixing = np.interp(draws.shared("mixing"), _MIXING_GRID, 0.5 * np.log(self.nu / chi_square))
-        values = GaussianCopula(self.correlation).sample(symbols, draws)
+        values = GaussianCopula(self.correlation).sample(symbols, draws)[0][1]
         values *= np.exp(log_mixing)
-        return student.to_scores(values, self.nu, overwrite=True)
+        return [(1.0, student.to_scores(values, self.nu, overwrite=True))]
 
     def state(self) -> State:
         return {"correlation": self.correlation.tolist(), "nu": self.nu}
@@ -61,6 +61,9 @@ class StudentCopula:
     @classmethod
     def from_state(cls, state: State) -> Self:
         return cls(np.array(state["correlation"]), state["nu"])
+
+    def summary(self) -> dict[str, float | str]:
+        return {"nu": self.nu, **GaussianCopula(self.correlation).summary()}
 
 
 def _whitener(correlation: Floats) -> Floats:

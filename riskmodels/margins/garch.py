@@ -1,38 +1,22 @@
-"""The AR(1)-GARCH(1,1)-t margin (Kresta 2015, eq. 4 to 6): its fit, and its filter between fits."""
+"""A margin's parameters, and its filter: what it expects of tomorrow, and of the days after."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from riskmodels.arrays import Floats, kernel
-from riskmodels.margins.garch_likelihood import WORK_ROWS, climb
-from riskmodels.model import FitError
+from riskmodels.margins.likelihood import EGARCH, MEAN_SIZE, VOLATILITIES
 
-Mean = Literal["zero", "constant", "ar1"]
+# EGARCH on fat tails can run away, and no stock's daily volatility is 100 %, or a millionth.
+_LOG_VARIANCES = (-28.0, 0.0)
 
-# Bounds on the search point, for returns of unit variance. Those on omega and nu are arch's.
-_LOWER = np.array([-10.0, -0.999, 1e-8, 0.0, 0.0, 1 / 500])
-_UPPER = np.array([10.0, 0.999, 10.0, 0.9999, 1.0, 1 / 2.05])
-_BOUNDS = {
-    mean: (_LOWER * free, _UPPER * free)
-    for mean, free in {
-        "zero": [0, 0, 1, 1, 1, 1],
-        "constant": [1, 0, 1, 1, 1, 1],
-        "ar1": [1, 1, 1, 1, 1, 1],
-    }.items()
-}
-
-# (alpha, alpha + beta). On a year of data the likelihood often has three peaks: ordinary clustering,
-# short memory, and a slow drift. One start misses the highest on about a tenth of real windows.
-_COLD_STARTS = ((0.1, 0.9), (0.2, 0.25), (0.01, 0.998))
-_MIN_DEVIATION = 1e-8
+Coefficients = tuple[int, float, float, float, float, float, float, float]
 
 
 @dataclass(frozen=True)
 class GarchParameters:
-    """In the units of daily log returns; `nu` is the degrees of freedom of the innovations."""
+    """As in `likelihood` and `innovations`, in the units of daily log returns."""
 
     constant: float
     ar: float
@@ -40,6 +24,20 @@ class GarchParameters:
     alpha: float
     beta: float
     nu: float
+    ma: float = 0.0
+    gamma: float = 0.0
+    skew: float = 0.0
+    volatility: str = "garch"
+    innovations: str = "t"
+
+    @property
+    def coefficients(self) -> Coefficients:
+        kind = VOLATILITIES[self.volatility]
+        return kind, self.constant, self.ar, self.ma, self.omega, self.alpha, self.gamma, self.beta
+
+    @property
+    def persistence(self) -> float:
+        return self.beta + (0.0 if self.volatility == "egarch" else self.alpha + self.gamma / 2.0)
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,59 @@ class GarchMargin:
 
     def advance(self, log_return: float) -> "GarchMargin":
         """The margin one day later, with the same parameters."""
-        p = self.parameters
-        variance = p.omega + p.alpha * (log_return - self.mean) ** 2 + p.beta * self.variance
-        return GarchMargin(p, p.constant + p.ar * log_return, variance)
+        return GarchMargin(
+            self.parameters, *_step(self.parameters.coefficients, self.mean, self.variance, log_return)
+        )
+
+    def residual(self, log_return: float) -> float:
+        return (log_return - self.mean) / math.sqrt(self.variance) if self.variance > 0.0 else 0.0
+
+    def simulate(self, shocks: Floats, days: np.typing.NDArray[np.int32]) -> None:
+        """Overwrite standardised `shocks` with the log returns of whole paths, centred on the model's mean.
+
+        Path j takes the shock numbered days[d, j] on day d.
+        """
+        _paths(self.parameters.coefficients, self.mean, self.variance, shocks, days)
+
+
+@kernel
+def _step(coefficients: Coefficients, mean: float, variance: float, log_return: float) -> tuple[float, float]:
+    kind, constant, ar, ma, omega, alpha, gamma, beta = coefficients
+    shock = log_return - mean
+    if kind == EGARCH:
+        z = shock / math.sqrt(variance)
+        level = omega + alpha * (abs(z) - MEAN_SIZE) + gamma * z + beta * math.log(variance)
+        variance = math.exp(
+            min(max(level, _LOG_VARIANCES[0]), max(_LOG_VARIANCES[1], omega / (1.0 - beta) + 8.0))
+        )
+    else:
+        variance = omega + (alpha + gamma * (shock < 0.0)) * shock * shock + beta * variance
+    return constant + ar * log_return + ma * shock, variance
+
+
+@kernel
+def _paths(
+    coefficients: Coefficients,
+    mean: float,
+    variance: float,
+    shocks: Floats,
+    days: np.typing.NDArray[np.int32],
+) -> None:
+    count = len(shocks)
+    totals, means, variances = np.zeros(count), np.full(count, mean), np.full(count, variance)
+    expected = 0.0
+    for day in range(len(days)):
+        for path in range(count):
+            log_return = means[path] + math.sqrt(variances[path]) * shocks[days[day, path]]
+            totals[path] += log_return
+            if day + 1 < len(days):
+                means[path], variances[path] = _step(coefficients, means[path], variances[path], log_return)
+        expected += mean
+        mean = coefficients[1] + coefficients[2] * mean
+    # The sampling error of a mean is as large as the mean itself, so put the model's own in its place.
+    shift = expected - totals.sum() / count
+    for path in range(count):
+        shocks[path] = totals[path] + shift
 
 
 @kernel
@@ -79,62 +127,23 @@ def start_up(returns: Floats) -> tuple[float, float, float]:
         total += weight * (returns[t + 1] - lead_mean - slope * (returns[t] - lag_mean)) ** 2
         weights += weight
         weight *= 0.94
-    return math.sqrt(lead_square / count), slope, total / weights
+    return math.sqrt(lead_square / count), slope, max(total / weights, 1e-4 * lead_square / count)
 
 
 @kernel
-def _filter(
-    returns: Floats, backcast: float, constant: float, ar: float, omega: float, alpha: float, beta: float
-) -> tuple[Floats, float]:
-    residuals = np.empty(len(returns) - 1)
-    variance = omega + (alpha + beta) * backcast
+def _filter(coefficients: Coefficients, returns: Floats) -> tuple[Floats, float, float]:
+    kind, constant, ar, _, omega, alpha, gamma, beta = coefficients
+    residuals, backcast = np.empty(len(returns) - 1), start_up(returns)[2]
+    mean, variance = constant + ar * returns[0], omega + (alpha + 0.5 * gamma + beta) * backcast
+    if kind == EGARCH:
+        variance = math.exp(omega + beta * math.log(max(backcast, 1e-12)))
     for t in range(len(residuals)):
-        shock = returns[t + 1] - constant - ar * returns[t]
-        residuals[t] = shock / math.sqrt(variance) if variance > 0.0 else 0.0
-        variance = omega + alpha * shock * shock + beta * variance
-    return residuals, variance
+        residuals[t] = (returns[t + 1] - mean) / math.sqrt(variance) if variance > 0.0 else 0.0
+        mean, variance = _step(coefficients, mean, variance, returns[t + 1])
+    return residuals, mean, variance
 
 
 def filter_garch(returns: Floats, parameters: GarchParameters) -> tuple[GarchMargin, Floats]:
     """The margin after `returns`, and the standardised residual of every day but the first."""
-    p = parameters
-    residuals, variance = _filter(returns, start_up(returns)[2], p.constant, p.ar, p.omega, p.alpha, p.beta)
-    return GarchMargin(p, p.constant + p.ar * float(returns[-1]), variance), residuals
-
-
-def checked_start_up(returns: Floats) -> tuple[float, float, float]:
-    """`start_up`, for returns to which a likelihood can be fitted."""
-    deviation, slope, backcast = start_up(returns)
-    if not deviation > _MIN_DEVIATION:
-        raise FitError("the returns do not vary")
-    return deviation, slope, backcast
-
-
-def fit_garch(
-    returns: Floats, mean: Mean = "ar1", start: GarchParameters | None = None
-) -> tuple[GarchParameters, float]:
-    """Maximum-likelihood parameters for daily log `returns`, and their log-likelihood.
-
-    With `start` the search climbs from there. Without, it keeps the best of three standard starts.
-    """
-    scale, slope, backcast = checked_start_up(returns)
-    if start is None:
-        drift = float(returns.mean()) / scale * (1.0 - slope)
-        points = [[drift, slope, 1.0 - total, a, (total - a) / (1.0 - a), 1 / 6] for a, total in _COLD_STARTS]
-    else:
-        share = start.beta / max(1.0 - start.alpha, 1e-9)
-        points = [
-            [start.constant / scale, start.ar, start.omega / scale**2, start.alpha, share, 1 / start.nu]
-        ]
-
-    scaled, work = returns / scale, np.empty((WORK_ROWS, len(returns) - 1))
-    best, peak = -math.inf, None
-    for point in np.array(points):
-        value, converged = climb(scaled, backcast / scale**2, point, *_BOUNDS[mean], work)
-        if converged and value > best:
-            best, peak = value, point
-    if peak is None:
-        raise FitError("the likelihood search did not converge")
-    constant, ar, omega, alpha, share, tail = peak.tolist()
-    parameters = GarchParameters(constant * scale, ar, omega * scale**2, alpha, share * (1 - alpha), 1 / tail)
-    return parameters, best - (len(returns) - 1) * math.log(scale)
+    residuals, mean, variance = _filter(parameters.coefficients, returns)
+    return GarchMargin(parameters, mean, variance), residuals

@@ -1,4 +1,4 @@
-"""The AR(1)-GARCH(1,1)-t log-likelihood with its exact score and Hessian, and the search for its maximum.
+"""The common case of `likelihood`, AR(1)-GARCH(1,1)-t, with its exact Hessian and a Newton search.
 
     shock[t]    = y[t] - constant - ar * y[t-1]
     variance[t] = omega + alpha * shock[t-1]**2 + beta * variance[t-1]
@@ -14,6 +14,7 @@ import numpy as np
 
 from riskmodels.arrays import Floats, kernel
 from riskmodels.margins.newton import newton_step
+from riskmodels.margins.special import digamma_trigamma, sum_of_logs
 
 CONSTANT, AR, OMEGA, ALPHA, SHARE, TAIL = range(6)
 WORK_ROWS = 13
@@ -21,34 +22,6 @@ WORK_ROWS = 13
 _TOLERANCE = 1e-5  # log-likelihood points still to be gained
 _MAX_STEPS = 200
 _MIN_DAMPING = 1e-6
-
-
-@kernel
-def _digamma_trigamma(x: float) -> tuple[float, float]:
-    first = second = 0.0
-    while x < 10.0:
-        first -= 1.0 / x
-        second += 1.0 / (x * x)
-        x += 1.0
-    r = 1.0 / (x * x)
-    first += math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
-    second += (1.0 + 0.5 / x + r * (1 / 6 - r * (1 / 30 - r * (1 / 42 - r / 30)))) / x
-    return first, second
-
-
-@kernel
-def _sum_of_logs(values: Floats) -> float:
-    """One logarithm per sixteen values: logarithms would otherwise be most of the cost of a fit."""
-    total = 0.0
-    whole = len(values) // 16 * 16
-    for start in range(0, whole, 16):
-        product = 1.0
-        for k in range(16):
-            product *= values[start + k]
-        total += math.log(product)
-    for t in range(whole, len(values)):
-        total += math.log(values[t])
-    return total
 
 
 @kernel
@@ -71,7 +44,7 @@ def log_likelihood(y: Floats, backcast: float, point: Floats, work: Floats) -> f
     for t in range(count):
         ratios[t] = 1.0 + shocks[t] * shocks[t] / ((nu - 2.0) * variances[t])
     normaliser = math.lgamma(0.5 * (nu + 1.0)) - math.lgamma(0.5 * nu) - 0.5 * math.log(math.pi * (nu - 2.0))
-    return count * normaliser - 0.5 * _sum_of_logs(variances) - 0.5 * (nu + 1.0) * _sum_of_logs(ratios)
+    return count * normaliser - 0.5 * sum_of_logs(variances) - 0.5 * (nu + 1.0) * sum_of_logs(ratios)
 
 
 @kernel
@@ -123,9 +96,9 @@ def derivatives(
         gap = 1.0 / m - h * over_d
         g_n += 0.5 * p * gap
         nn += gap * (1.0 - 0.5 * p * (1.0 / m + h * over_d))
-    upper_first, upper_second = _digamma_trigamma(0.5 * p)
-    lower_first, lower_second = _digamma_trigamma(0.5 * nu)
-    g_n += 0.5 * (count * (upper_first - lower_first - 1.0 / m) - _sum_of_logs(ratios))
+    upper_first, upper_second = digamma_trigamma(0.5 * p)
+    lower_first, lower_second = digamma_trigamma(0.5 * nu)
+    g_n += 0.5 * (count * (upper_first - lower_first - 1.0 / m) - sum_of_logs(ratios))
     nn += count * (0.25 * (upper_second - lower_second) + 0.5 / (m * m))
 
     # The ten second derivatives of the variance all decay at the rate beta, so one backward pass (the

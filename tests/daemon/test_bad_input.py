@@ -19,6 +19,8 @@ SHORT = "model = { kind = 'historical', window = 20 }\n"
         (FILES + "strat = 2018-02-01\n" + P, ['"start"?']),
         (FILES + P + "model = { kind = 'historical', copula = 'student' }", ['kind "garch-copula"']),
         (FILES + P + "model.copula = 'clayton'", ['"clayton"', '"student"']),
+        (FILES + P + "model.groups = 3", ["is for the factor copula"]),
+        (FILES + P + "model = { copula = 'factor', groups = { tech = ['APPL'] } }", ['"AAPL"?']),
         (FILES + P + "rebalance = 'yearly'", ['"monthly"']),
         (FILES + P + "model.window = '250'", ["whole number, without quotes"]),
         (FILES + P + "model.window = true", ["whole number"]),

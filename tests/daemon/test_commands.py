@@ -169,3 +169,28 @@ def test_changed_settings_apply_from_the_next_day_and_keep_the_history(workspace
     assert "BAC" not in workspace.invoke("positions", "-p", "p").stdout
     assert "add --fresh" in workspace.write(FILES, portfolio("p")).invoke("run").stderr
     assert "new name" in workspace.write(FILES, portfolio("old")).refusal("run")
+
+
+@pytest.mark.parametrize(
+    ("choices", "shown"),
+    [
+        ("copula = 'student', volatility = 'auto', tails = 'evt'", "mean correlation"),
+        ("copula = 'mixture', innovations = 'skew-t'", "clayton weight"),
+        ("copula = 'r-vine', truncation = 2", "trees: 2"),
+        ("copula = 'c-vine', mean = 'arma11'", "pairs: "),
+        ("copula = 'factor', groups = { tech = ['AAPL', 'AMD'] }", "loading of the rest"),
+    ],
+)
+def test_every_copula_runs_resumes_and_is_shown(workspace, choices, shown):
+    model = f"model = {{ window = 100, scenarios = 300, refit_every = 4, {choices} }}"
+    config = FILES, portfolio("p", "min-cvar", model, "rebalance = 'weekly'"), portfolio("none")
+    unbroken, broken = (workspace.sibling(name).write(*config, prices=sample_prices(4, 111)) for name in "ab")
+    assert broken.run("--until", "2018-06-01").run().everything() == unbroken.run().everything()
+    text, report = broken.invoke("models", "p").stdout, broken.json("models", "p")
+    assert shown in text
+    assert max(map(len, text.splitlines())) <= 80
+    assert report["steps"]["refit"] == {"date": "2018-06-07", "age": 2}
+    assert [(m["converged"], 0 < m["ks_distance"] < 0.2) for m in report["margins"]] == [(True, True)] * 4
+    weekly = broken.export("decisions").query("portfolio == 'p'").objective_value.iloc[-1]
+    assert 1.5 < weekly / broken.json("status")["portfolios"]["p"]["cvar_95"] < 3.5  # against one day's
+    assert "[portfolio.model]" in broken.refusal("models", "none")

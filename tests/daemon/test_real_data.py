@@ -1,7 +1,12 @@
+import math
+
+import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import portfolio
+from riskmodels import GarchCopula
+from riskmodels.margins.fitting import Family, fit_garch
+from tests.support import portfolio, window_of
 
 AS_IN_THE_PAPER = "cash = 1_000_000_000\ncash_buffer = 0\nmin_trade = 0\nbroker.fill = 'close'"
 
@@ -48,3 +53,64 @@ def test_b3_runs_through_the_2020_crash_with_late_listings_and_stale_prices(work
     assert (workspace.export("fills").quantity % 100 == 0).all()
     assert workspace.export("weights").groupby("date").weight.sum().to_numpy() == pytest.approx(1)
     assert "ASAI3" in workspace.export("decisions").excluded[0]
+
+
+def b3_returns(real_data):
+    """The 60 stocks that traded freely over the 1,760 days to the end of 2020."""
+    returns = np.log(pd.read_csv(real_data / "b3" / "stocks.csv", index_col=0)).diff().loc[:"2020-12-31"]
+    returns = returns[(returns.fillna(0) != 0).any(axis=1)].iloc[-1760:]
+    return returns.loc[:, returns.notna().all() & ((returns == 0).mean() < 0.15)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("window", "family"),
+    [
+        (1223, Family()),
+        (250, Family()),
+        (1223, Family("ar1", "egarch", "skew-t")),
+        (1223, Family("arma11", "gjr")),
+    ],
+    ids=str,
+)
+def test_warm_refits_keep_up_with_cold_ones(real_data, window, family):
+    """Judged on each of the last twenty days, so not only on those that had a cold start too."""
+    returns, gaps = b3_returns(real_data), []
+    model = GarchCopula(window=window, copula="gaussian", **vars(family)).build()
+    for end in range(len(returns) - 270, len(returns)):
+        model.update(window_of(days := returns.iloc[end - window : end]))
+        for margin in model.state()["margins"] if end >= len(returns) - 20 else ():
+            cold = fit_garch(days[margin["symbol"]].to_numpy().copy(), family)[1]
+            gaps.append(margin["diagnostics"]["log_likelihood"] - cold)
+    print(f"within 0.1 of cold or better: {np.mean(np.array(gaps) > -0.1):.2%} of {len(gaps)}")
+    assert np.mean(np.array(gaps) > -0.1) >= 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("copula", "stocks", "margins"),
+    [
+        ("c-vine", 60, "volatility = 'auto', tails = 'evt'"),
+        ("r-vine", 60, "volatility = 'auto', tails = 'evt', mean = 'arma11'"),
+        ("mixture", 50, "innovations = 'skew-t'"),
+        ("factor", 30, "innovations = 'gh-skew-t', groups = 3"),
+        ("student", 60, "volatility = 'gjr'"),
+        ("gaussian", 60, "volatility = 'egarch', tails = 'empirical'"),
+    ],
+)
+def test_each_copula_runs_through_2019_and_2020(workspace, real_data, copula, stocks, margins):
+    symbols = list(b3_returns(real_data).columns[:stocks])
+    model = f"model = {{ window = 1223, scenarios = 2000, copula = '{copula}', {margins} }}"
+    workspace.write(
+        f"[market]\ncalendar = 'B3'\n[feed]\ndaily = '{real_data / 'b3' / 'stocks.csv'}'",
+        "start = 2019-01-02\nend = 2020-12-30",
+        portfolio("p", "min-cvar", model, f"symbols = {symbols}", "objective.max_weight = 0.2"),
+    )
+    result, fallbacks = workspace.run().json("report")["portfolios"]["p"], workspace.export("fallbacks")
+    refits = math.ceil(result["days"] / workspace.json("models", "p")["settings"]["refit_every"])
+    counts = fallbacks.subject.value_counts()
+    print(f"{copula}: {refits} refits, fallbacks {counts.to_dict()}")
+    assert len(workspace.json("models", "p")["margins"]) == stocks
+    assert counts.get("copula", 0) < 0.01 * refits
+    assert counts.drop(["copula", "objective"], errors="ignore").sum() < 0.01 * refits * stocks
+    assert set(fallbacks.query("subject == 'objective'").date) <= {"2020-11-20"}  # the file lacks that day

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from riskmodels import student
+from riskmodels.copulas.copula import CopulaOptions
 from riskmodels.copulas.gaussian import GaussianCopula
 from riskmodels.copulas.student import StudentCopula, log_likelihood
 from riskmodels.draws import Draws
@@ -54,7 +55,7 @@ def test_gaussian_data_gives_its_correlation_and_thin_tails():
     ("copula", "nu"), [(StudentCopula(CORRELATION, 4.0), 4), (GaussianCopula(CORRELATION), 1e6)]
 )
 def test_samples_have_normal_margins_and_the_right_joint_tail(copula, nu):
-    ours, theirs = copula.sample(SYMBOLS, Draws("key", 200_000)), scipy_scores(nu, 200_000)
+    ours, theirs = copula.sample(SYMBOLS, Draws("key", 200_000))[0][1], scipy_scores(nu, 200_000)
     assert max(stats.kstest(row, "norm").statistic for row in ours) < 0.005
     both_crash = [((each[0] < -2) & (each[2] < -2)).mean() for each in (ours, theirs)]
     assert both_crash[0] == pytest.approx(both_crash[1], rel=0.15)
@@ -62,7 +63,7 @@ def test_samples_have_normal_margins_and_the_right_joint_tail(copula, nu):
 
 def test_shrinkage_pulls_towards_independence():
     scores = scipy_scores(5, 500)
-    assert GaussianCopula.fit(scores, 0.5).correlation[0, 1] == pytest.approx(
+    assert GaussianCopula.fit(scores, CopulaOptions(shrinkage=0.5)).correlation[0, 1] == pytest.approx(
         GaussianCopula.fit(scores).correlation[0, 1] / 2, rel=1e-4
     )
 

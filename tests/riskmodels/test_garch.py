@@ -6,7 +6,8 @@ from arch import arch_model
 
 from riskmodels.margins import estimation
 from riskmodels.margins.estimation import EWMA, estimate_margin
-from riskmodels.margins.garch import GarchParameters, filter_garch, fit_garch, start_up
+from riskmodels.margins.fitting import Family, fit_garch
+from riskmodels.margins.garch import GarchParameters, filter_garch, start_up
 from riskmodels.margins.garch_likelihood import WORK_ROWS, derivatives, log_likelihood
 from riskmodels.model import FitError
 from tests.support import sample_returns
@@ -35,7 +36,7 @@ def test_likelihood_is_no_lower_than_archs(symbol, days):
 @pytest.mark.parametrize(("mean", "name"), [("zero", "Zero"), ("constant", "Constant")])
 def test_simpler_means_match_arch(mean, name):
     returns = 100 * series("KO")
-    parameters, likelihood = fit_garch(returns, mean)
+    parameters, likelihood = fit_garch(returns, Family(mean))
     assert likelihood == pytest.approx(arch_fit(returns, mean=name).loglikelihood, abs=1e-3)
     assert parameters.ar == 0
     assert (parameters.constant == 0) == (mean == "zero")
@@ -80,7 +81,7 @@ def test_known_parameters_are_recovered():
         shock = draw * np.sqrt(variance)
         returns.append(truth.constant + truth.ar * returns[-1] + shock)
         variance = truth.omega + truth.alpha * shock**2 + truth.beta * variance
-    errors = np.subtract(astuple(fit_garch(np.array(returns))[0]), astuple(truth))
+    errors = np.subtract(astuple(fit_garch(np.array(returns))[0])[:6], astuple(truth)[:6])
     assert (np.abs(errors) < [1.5e-4, 0.015, 1e-6, 0.01, 0.012, 0.5]).all()
 
 
@@ -114,24 +115,24 @@ def test_fallbacks_come_in_order(monkeypatch, failing, has_last, used):
     returns, last = series("KO"), GarchParameters(0.0, 0.0, 1e-5, 0.2, 0.7, 9.0)
     best = fit_garch(returns)[0]
 
-    def failing_fit(returns, mean, start=None):
+    def failing_fit(returns, family, start=None):
         if ("warm" if start else "cold") in failing:
             raise FitError("made to fail")
-        return fit_garch(returns, mean, start)
+        return fit_garch(returns, family, start)
 
-    def failing_arch(returns, mean):
+    def failing_arch(returns, family):
         raise FitError("made to fail")
 
     monkeypatch.setattr(estimation, "fit_garch", failing_fit)
     if "arch" in failing:
         monkeypatch.setattr(estimation, "fit_with_arch", failing_arch)
-    parameters, fallback = estimate_margin("KO", returns, "ar1", last if has_last else None, also_cold=False)
-    assert (fallback.subject, fallback.used) == ("KO", used)
+    estimate = estimate_margin(returns, Family(), last if has_last else None, also_cold=False)
+    assert (estimate.fallback, estimate.reason) == (used, "made to fail")
     expected = {"last good parameters": last, "EWMA": EWMA}.get(used, best)
-    assert astuple(parameters) == pytest.approx(astuple(expected), rel=0.02)
+    assert astuple(estimate.parameters)[:6] == pytest.approx(astuple(expected)[:6], rel=0.02)
 
 
 def test_a_bug_is_not_taken_for_a_failed_fit(monkeypatch):
     monkeypatch.setattr(estimation, "fit_garch", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        estimate_margin("KO", series("KO"), "ar1", None, also_cold=False)
+        estimate_margin(series("KO"), Family(), None, also_cold=False)

@@ -2,9 +2,13 @@ import json
 
 import numpy as np
 import pytest
+from arch import arch_model
 from scipy import stats
 
-from riskmodels import Forecast, GarchCopula, Historical, ScenarioSet
+from riskmodels import Fallback, Forecast, GarchCopula, Historical, ScenarioSet
+from riskmodels.copulas.mixture import MixtureCopula
+from riskmodels.model import FitError
+from strategies import MinCVaR, Strategy
 from tests.support import sample_returns, window_of
 
 RETURNS = sample_returns(5)
@@ -88,15 +92,31 @@ def test_the_seed_chooses_the_draws():
     assert not (first == other).any()
 
 
-def test_a_model_restored_from_json_every_day_equals_one_that_never_stopped():
-    settings = GarchCopula(refit_every=3, reselect_every=4, scenarios=200)
+RICH = [
+    {},
+    {"copula": "mixture", "mean": "arma11", "volatility": "gjr", "innovations": "skew-t"},
+    {"copula": "r-vine", "volatility": "auto", "tails": "evt"},
+    {
+        "copula": "c-vine",
+        "volatility": "egarch",
+        "innovations": "normal",
+        "tails": "empirical",
+        "criterion": "aic",
+    },
+    {"copula": "factor", "groups": 2, "mean": "zero", "innovations": "gh-skew-t"},
+]
+
+
+@pytest.mark.parametrize("choices", RICH)
+def test_a_model_restored_from_json_every_day_equals_one_that_never_stopped(choices):
+    settings = GarchCopula(refit_every=3, reselect_every=7, scenarios=200, **choices)
     unbroken, state = settings.build(), {}
     for end in range(300, 315):
         restored = settings.build()
         restored.restore(state)
         for model in (unbroken, restored):
             model.update(window_of(RETURNS.iloc[:end]))
-        assert (scenarios(unbroken) == scenarios(restored)).all()
+        assert (unbroken.forecast(5).pooled[0] == restored.forecast(5).pooled[0]).all()
         state = json.loads(json.dumps(restored.state()))
 
 
@@ -111,7 +131,8 @@ def test_a_joining_symbol_leaves_the_other_margins_alone():
 
 
 @pytest.mark.parametrize("flaw", ["constant", "stale run", "crash", "twins", "gaps", "no common day", "wide"])
-def test_awkward_data_gives_a_finite_forecast(flaw):
+@pytest.mark.parametrize("choices", RICH)
+def test_awkward_data_gives_a_finite_forecast(flaw, choices):
     returns = RETURNS.iloc[:60].copy()
     if flaw == "constant":
         returns.iloc[:, 0] = 0.0
@@ -128,10 +149,64 @@ def test_awkward_data_gives_a_finite_forecast(flaw):
     else:
         noise = np.random.default_rng(1).normal(0, 0.01, (60, 70))
         returns = returns.join(type(returns)(noise, index=returns.index).add_prefix("X"))
-    model = GarchCopula(window=60, scenarios=500).build()
+    model = GarchCopula(window=60, scenarios=500, **choices | {"criterion": "mbicv"}).build()
     used = {(fallback.subject, fallback.used) for fallback in model.update(window_of(returns))}
-    assert np.isfinite(scenarios(model)).all()
-    assert scenarios(model).min() >= -1
+    for forecast in (model.forecast(), model.forecast(21)):
+        assert np.isfinite(forecast.covariance).all()
+        assert forecast.pooled[0].min() >= -1
+        weights = Strategy(objective=MinCVaR()).decide(forecast.symbols, forecast, {}).weights
+        assert sum(weights.values()) == pytest.approx(1)
     expected = {"constant": {("AAPL", "EWMA")}, "no common day": {("copula", "EWMA")}}
     assert used >= expected.get(flaw, set())
     json.dumps(model.state(), allow_nan=False)
+
+
+def test_paths_have_the_mean_and_variance_that_arch_forecasts():
+    model = updated(GarchCopula(window=1000, innovations="normal", scenarios=200_000), RETURNS)
+    logs, margin = np.log1p(model.forecast(21).scenario_sets[0].returns[:, 0]), model.state()["margins"][0]
+    values = [margin["parameters"][name] for name in ("constant", "ar", "omega", "alpha", "beta")]
+    theirs = (
+        arch_model(RETURNS.to_numpy()[-1000:, 0], mean="AR", lags=1, rescale=False)
+        .fix(values)
+        .forecast(horizon=21)
+    )
+    reach = np.cumsum(values[1] ** np.arange(21))[::-1]  # of each day's shock into the sum
+    assert logs.mean() == pytest.approx(theirs.mean.iloc[-1].sum(), abs=1e-5)  # a few gains are capped
+    assert logs.var() == pytest.approx(theirs.residual_variance.iloc[-1] @ reach**2, rel=0.02)
+
+
+def test_paths_keep_the_dependence_between_assets():
+    model = updated(GarchCopula(copula="gaussian", innovations="normal"), RETURNS)
+    daily, weekly = (np.corrcoef(model.forecast(days).pooled[0].T) for days in (1, 5))
+    np.testing.assert_allclose(weekly, daily, atol=0.04)
+
+
+def test_the_volatility_model_is_chosen_by_aic_and_kept_until_the_next_reselection():
+    alone = [
+        updated(GarchCopula(window=900, volatility=name), RETURNS[:1000]).state()
+        for name in ("garch", "gjr", "egarch")
+    ]
+    model = updated(GarchCopula(window=900, volatility="auto"), RETURNS[:1000])
+    for index, margin in enumerate(model.state()["margins"]):
+        assert margin["diagnostics"]["aic"] == min(
+            state["margins"][index]["diagnostics"]["aic"] for state in alone
+        )
+    chosen = [margin["parameters"]["volatility"] for margin in model.state()["margins"]]
+    model.update(window_of(RETURNS[:1060]))
+    assert [margin["parameters"]["volatility"] for margin in model.state()["margins"]] == chosen
+
+
+@pytest.mark.parametrize(("failures", "used"), [(1, "cold start"), (2, "last good parameters")])
+def test_a_copula_falls_back_in_order(monkeypatch, failures, used):
+    model, fit, left = updated(GarchCopula(copula="mixture"), RETURNS[:300]), MixtureCopula.fit, [failures]
+    before = model.state()["copula"]
+
+    def failing(*arguments):
+        left[0] -= 1
+        if left[0] >= 0:
+            raise FitError("made to fail")
+        return fit(*arguments)
+
+    monkeypatch.setattr(MixtureCopula, "fit", failing)
+    assert model.update(window_of(RETURNS[:301])) == (Fallback("copula", used, "made to fail"),)
+    assert (model.state()["copula"] == before) == (failures == 2)

@@ -76,7 +76,9 @@ CREATE TABLE model_states (
     key TEXT PRIMARY KEY,
     settings TEXT NOT NULL,
     date TEXT NOT NULL,
-    state TEXT NOT NULL
+    state TEXT NOT NULL,
+    seconds REAL NOT NULL,  -- that this day took
+    slowest_seconds REAL NOT NULL  -- of any day since the daemon started
 );
 
 CREATE TABLE decisions (

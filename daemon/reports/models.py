@@ -1,0 +1,48 @@
+"""`tailkeeper models`: what a portfolio's model has estimated."""
+
+import json
+import math
+from typing import Any
+
+from daemon.errors import InputError
+from daemon.store.reader import Reader
+
+
+def build_model_report(reader: Reader, name: str) -> dict[str, Any]:
+    (portfolio,) = reader.portfolios(name)
+    row = reader.row("SELECT * FROM model_states WHERE key = ?", portfolio.model_key)
+    if row is None:
+        cure = "Wait for its first fit" if portfolio.model_key else "Give it a [portfolio.model] table"
+        raise InputError(f'"{name}" has no fitted model. {cure}.')
+    state = json.loads(row["state"])
+    copula = state.get("copula")
+    return {
+        "portfolio": name,
+        "settings": json.loads(row["settings"]),
+        **{key: row[key] for key in ("date", "seconds", "slowest_seconds")},
+        "steps": {
+            step: {"date": state["last_done"][step], "age": state["age"][step]}
+            for step in ("refit", "reselect")
+            if step in state.get("age", ())
+        },
+        "copula": copula and {"family": copula["family"], "parameters": copula["summary"]},
+        "margins": [_margin(margin) for margin in state.get("margins", ())],
+    }
+
+
+def _margin(margin: dict[str, Any]) -> dict[str, Any]:
+    parameters, diagnostics = margin["parameters"], margin["diagnostics"]
+    return {
+        "symbol": margin["symbol"],
+        "next_mean": margin["mean"],
+        "next_volatility": math.sqrt(margin["variance"]),
+        **parameters,
+        "nu": None if parameters["innovations"] == "normal" else parameters["nu"],
+        "converged": diagnostics["fallback"] is None,
+        **diagnostics,
+        **{
+            f"{side}_tail": dict(zip(("threshold", "shape", "scale"), margin["tails"][side], strict=True))
+            for side in ("lower", "upper")
+            if side in margin["tails"]
+        },
+    }

@@ -1,0 +1,40 @@
+import re
+from dataclasses import fields
+
+import pytest
+
+from brokers import BROKERS
+from brokers.limits import Limits
+from daemon.cli import main
+from daemon.config import file
+from daemon.feeds import FEEDS
+from riskmodels import MODELS
+from strategies.objectives import OBJECTIVES
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_python_example_runs():
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "methods.md").read_text(), re.DOTALL)[1], names)
+    assert sum(names["target"].weights.values()) == pytest.approx(1)
+
+
+def test_every_key_and_command_is_in_the_manual():
+    tables = [file.DaemonSettings, file.MarketSettings, file.AlertSettings, file.PortfolioSettings, Limits]
+    tables += [kind for registry in (BROKERS, FEEDS, MODELS, OBJECTIVES) for kind in registry.values()]
+    names = {field.name for table in tables for field in fields(table)} | set(main.commands)
+    text = "".join(page.read_text() for page in PAGES)
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
+        text = (page.parent / (target or page.name)).read_text()
+        headings = [
+            re.sub(r"[^\w -]", "", line).strip().lower().replace(" ", "-")
+            for line in re.findall(r"^#+ .*", text, re.M)
+        ]
+        assert not anchor or anchor in headings, f"{target}#{anchor}"
