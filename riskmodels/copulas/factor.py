@@ -192,12 +192,15 @@ def _maximise(
         if not (gain > 0.0 and densities.sum() > value):
             damping = max(8.0 * damping, 0.01)
             continue
-        if densities.sum() - value < 10.0 * _TOLERANCE and damping < 0.01:  # the next would gain far less
+        # A gain of twice the prediction means that the curvature is overstated, and there is more to come.
+        if densities.sum() - value < min(10.0 * _TOLERANCE, 1.7 * gain) and damping < 0.01:
             return trial
-        scores, move, is_near = get_scores(), trial - point, densities.sum() - value < 5.0
+        scores, move = get_scores(), trial - point
         point, value, damping = trial, densities.sum(), max(damping / 10.0, 1e-6)
-        hessian = hessian if is_near else -scores @ scores.T
-        change, bend = scores.sum(axis=1) - gradient, hessian @ move
-        if is_near and change @ move < 0.1 * bend @ move:
+        change = scores.sum(axis=1) - gradient
+        # With hundreds of assets no one factor is the truth, and the scores vary far more than the
+        # likelihood curves. So shrink the whole curvature to what this step has shown.
+        hessian *= np.clip(change @ move / (move @ hessian @ move), 0.1, 1.0)
+        if change @ move < 0.05 * (bend := hessian @ move) @ move:
             hessian += np.outer(change, change) / (change @ move) - np.outer(bend, bend) / (bend @ move)
     raise FitError("the factor copula's likelihood search did not converge")

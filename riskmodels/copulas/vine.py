@@ -11,6 +11,7 @@ from scipy import special
 
 from riskmodels.arrays import Floats
 from riskmodels.copulas.copula import DEFAULTS, Copula, CopulaOptions
+from riskmodels.copulas.vine_sampling import inverse_rosenblatt
 from riskmodels.draws import Draws
 from riskmodels.model import FitError, State
 from riskmodels.parallel import CORES, parallel_map
@@ -60,8 +61,8 @@ class RVineCopula(Copula):
         return None
 
     def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
-        uniforms = self.vine.inverse_rosenblatt(_uniforms(draws.by_symbol(symbols)), num_threads=CORES)
-        return [(1.0, special.ndtri(np.clip(np.nan_to_num(uniforms.T, nan=0.5), _EDGE, 1.0 - _EDGE)))]
+        uniforms = inverse_rosenblatt(self.vine, _uniforms(draws.by_symbol(symbols)).T)
+        return [(1.0, special.ndtri(np.clip(np.nan_to_num(uniforms, nan=0.5), _EDGE, 1.0 - _EDGE)))]
 
     @cached_property
     def _json(self) -> str:

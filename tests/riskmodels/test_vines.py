@@ -5,6 +5,7 @@ from scipy import special, stats
 
 from riskmodels.copulas.copula import CopulaOptions
 from riskmodels.copulas.vine import CVineCopula, RVineCopula
+from riskmodels.copulas.vine_sampling import inverse_rosenblatt
 from riskmodels.draws import Draws
 
 
@@ -64,3 +65,23 @@ def test_samples_reproduce_the_taus_of_the_data(kind, structure):
     for i, j in [(0, 1), (2, 3), (0, 3)]:
         taus = [stats.kendalltau(each[i], each[j]).statistic for each in (scores, sampled)]
         assert taus[0] == pytest.approx(taus[1], abs=0.04)
+
+
+@pytest.mark.parametrize("trees", [2, 7])
+@pytest.mark.parametrize("seed", range(3))
+def test_sampling_equals_the_librarys_on_any_structure(trees, seed):
+    random = np.random.default_rng(seed)
+    kinds = [
+        pair("frank", 4.0),
+        pair("frank", -2.0),
+        pair("clayton", 1.0, 90),
+        pair("joe", 1.5, 270),
+        pv.Bicop(),
+    ]
+    pairs = [[kinds[random.integers(5)] for _ in range(7 - tree)] for tree in range(trees)]
+    structure = pv.RVineStructure.sample(8, seeds=[seed])
+    structure.truncate(trees)
+    vine, uniforms = pv.Vinecop.from_structure(structure, pair_copulas=pairs), random.random((8, 500))
+    np.testing.assert_allclose(
+        inverse_rosenblatt(vine, uniforms), vine.inverse_rosenblatt(uniforms.T).T, atol=1e-7
+    )
