@@ -13,8 +13,14 @@ Flags = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # Reordering sums lets loops vectorise. The rest of fast math is left off, because it would remove the
-# tests for NaN on which the fallbacks depend.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+# tests for NaN on which the fallbacks depend. Without inlining, a call goes to whichever copy of the callee
+# was loaded first; the copies round differently, so a run from the cache would not repeat the first one.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "forceinline": True,
+}
 
 
 def kernel(function: _Function) -> _Function:
