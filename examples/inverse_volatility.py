@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from strategies import Problem, Solution, project
+from strategies import Problem, Solution, nearest_allowed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,4 +17,4 @@ class InverseVolatility:
 
     def solve(self, problem: Problem) -> Solution:
         calm = np.diag(problem.require_forecast().covariance) ** (-self.power / 2.0)
-        return Solution(project(calm / calm.sum(), problem.lower, problem.upper))
+        return Solution(nearest_allowed(calm / calm.sum(), problem))

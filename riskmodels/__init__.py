@@ -1,5 +1,10 @@
 """Returns in, forecast out. Pure numerics: no I/O, clock or money."""
 
+from riskmodels.covariance.dcc import Dcc
+from riskmodels.covariance.factor_analysis import FactorAnalysis
+from riskmodels.covariance.ledoit_wolf import LedoitWolf
+from riskmodels.covariance.sample import Ewma, Sample
+from riskmodels.ensemble import Ensemble
 from riskmodels.forecast import Forecast, ScenarioSet
 from riskmodels.garch_copula import GarchCopula
 from riskmodels.historical import Historical
@@ -8,6 +13,26 @@ from riskmodels.model import Fallback, ModelSettings, ReturnWindow, RiskModel
 MODELS: dict[str, type[ModelSettings]] = {
     "garch-copula": GarchCopula,
     "historical": Historical,
+    "sample": Sample,
+    "ewma": Ewma,
+    "ledoit-wolf": LedoitWolf,
+    "factor-analysis": FactorAnalysis,
+    "dcc": Dcc,
+    "ensemble": Ensemble,
 }
 
-__all__ = ["Fallback", "Forecast", "GarchCopula", "Historical", "ReturnWindow", "RiskModel", "ScenarioSet"]
+__all__ = [
+    "Dcc",
+    "Ensemble",
+    "Ewma",
+    "FactorAnalysis",
+    "Fallback",
+    "Forecast",
+    "GarchCopula",
+    "Historical",
+    "LedoitWolf",
+    "ReturnWindow",
+    "RiskModel",
+    "Sample",
+    "ScenarioSet",
+]

@@ -1,10 +1,15 @@
 """Random numbers that repeat after a restart and do not depend on which other symbols are present."""
 
 import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from riskmodels.arrays import Floats
+
+_MOST_FRESH = 10_000  # enough to judge one portfolio, however many it took to choose it
 
 
 class Draws:
@@ -47,3 +52,18 @@ class Draws:
     def _generator(self, stream: str) -> np.random.Generator:
         digest = hashlib.sha256(f"{self.key}\n{stream}".encode()).digest()
         return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
+
+
+class DrawSource:
+    """A model's draws for one period at a time: those to optimise on, and `fresh` ones to judge by."""
+
+    def __init__(self, seed: int, settings: Any, count: int) -> None:
+        self._key = f"{seed} {json.dumps(asdict(settings), sort_keys=True)}"
+        self._count = count
+        self._kept: dict[bool, Draws] = {}
+
+    def of(self, period: str, fresh: bool) -> Draws:
+        key = f"{self._key} {period}{' fresh' * fresh}"
+        if fresh not in self._kept or self._kept[fresh].key != key:
+            self._kept[fresh] = Draws(key, min(self._count, _MOST_FRESH) if fresh else self._count)
+        return self._kept[fresh]

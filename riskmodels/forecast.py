@@ -63,6 +63,38 @@ class Forecast:
         shares = [np.full(len(each.returns), each.weight / len(each.returns)) for each in sets]
         return read_only(returns), read_only(np.concatenate(shares))
 
+    def of(self, symbols: tuple[str, ...], less: str | None = None) -> "Forecast":
+        """The forecast of some of the symbols, or of their returns `less` those of another."""
+        if symbols == self.symbols and less is None:
+            return self
+        columns = [self.symbols.index(symbol) for symbol in symbols]
+
+        def take(values: Floats) -> Floats:
+            other = 0.0 if less is None else values[..., [self.symbols.index(less)]]
+            return values[..., columns] - other
+
+        sets = tuple(ScenarioSet(take(each.returns), each.weight) for each in self.scenario_sets)
+        return Forecast(symbols, self.horizon, take(self.mean), take(take(self.covariance).T), sets)
+
+    def volatility(self, weights: Floats) -> float:
+        return math.sqrt(max(float(weights @ self.covariance @ weights), 0.0))
+
+    def tail_losses(self, weights: Floats, level: float) -> tuple[Floats, Floats]:
+        """Each asset's mean loss when the portfolio loses about its VaR, and when it loses that or more.
+
+        Multiplied by the weights they are contributions, which sum to VaR and to CVaR. The first is averaged
+        over the scenarios around VaR, since the one at it would be mostly noise.
+        """
+        (returns, probabilities), mass = self.pooled, 1.0 - level
+        losses, reach = -(returns @ weights), math.isqrt(len(returns)) // 2
+        worst, tail = worst_scenarios(losses, probabilities, mass, extra=reach)
+        shares = np.append(probabilities[worst[:tail]], mass - probabilities[worst[:tail]].sum()) / mass
+        reach = min(reach, tail)
+        around = -returns[worst[tail - reach : tail + reach + 1]].mean(axis=0)
+        total = float(around @ weights)
+        at_var = around * losses[worst[tail]] / total if abs(total) > 1e-12 else -returns[worst[tail]]
+        return at_var, -(shares @ returns[worst[: tail + 1]])
+
     def tail_risk(self, weights: Floats, level: float) -> tuple[float, float]:
         """VaR and CVaR of a portfolio at `level`, such as 0.95, with losses positive."""
         returns, probabilities = self.pooled

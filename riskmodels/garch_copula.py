@@ -1,9 +1,8 @@
 """GARCH margins joined by a copula, kept current on three cadences."""
 
-import json
 import math
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -12,12 +11,13 @@ from riskmodels.arrays import Floats
 from riskmodels.copulas import COPULAS
 from riskmodels.copulas.copula import Copula, CopulaOptions
 from riskmodels.copulas.gaussian import GaussianCopula
-from riskmodels.draws import Draws
+from riskmodels.draws import DrawSource
 from riskmodels.forecast import Forecast, ScenarioSet
 from riskmodels.margins import tails
 from riskmodels.margins.asset import Asset
 from riskmodels.margins.estimation import EWMA
 from riskmodels.margins.fitting import Family, Innovations, Mean
+from riskmodels.margins.garch import GarchMargin
 from riskmodels.margins.likelihood import VOLATILITIES
 from riskmodels.model import (
     Fallback,
@@ -26,12 +26,12 @@ from riskmodels.model import (
     RiskModel,
     State,
     require_at_least,
+    require_scenarios,
     require_window,
 )
 from riskmodels.parallel import parallel_map
 
 _COLD_START_EVERY = 5  # days
-_MAX_SCENARIOS = 10_000_000
 _FEWEST_DAYS = 10  # with a price for every symbol, to fit a copula
 
 # The exponential of a t variable has no mean, so one freak draw could make an asset look irresistible.
@@ -70,16 +70,14 @@ class GarchCopula:
         ):
             object.__setattr__(self, name, default if getattr(self, name) is None else getattr(self, name))
         require_window(self.window, 50)
-        require_at_least(100, scenarios=self.scenarios)
+        require_scenarios(self.scenarios)
         counts = ("refit_every", "reselect_every", "truncation", "groups")
         require_at_least(
             1, **{name: count for name in counts if isinstance(count := getattr(self, name), int)}
         )
-        if self.scenarios > _MAX_SCENARIOS:
-            raise ValueError(f"scenarios must be at most {_MAX_SCENARIOS:_}, not {self.scenarios:_}")
         if not 0.0 <= self.shrinkage <= 1.0:
             raise ValueError(f"shrinkage must be from 0 to 1, not {self.shrinkage}")
-        vines, elliptical = ("r-vine", "c-vine"), ("gaussian", "student")
+        vines, elliptical = ("r-vine", "c-vine"), ("gaussian", "student", "dcc")
         for name, owners in {
             "shrinkage": elliptical,
             "criterion": vines,
@@ -100,19 +98,18 @@ class GarchCopula:
         )
 
     def build(self, seed: int = 1) -> RiskModel:
-        return _GarchCopulaModel(self, seed)
+        return GarchCopulaModel(self, seed)
 
 
-class _GarchCopulaModel:
+class GarchCopulaModel:
     def __init__(self, settings: GarchCopula, seed: int) -> None:
         self._settings = settings
         names = list(VOLATILITIES) if settings.volatility == "auto" else [settings.volatility]
         self._families = [Family(settings.mean, name, settings.innovations) for name in names]
-        self._draw_key = f"{seed} {json.dumps(asdict(settings), sort_keys=True)}"
-        self._draws = Draws("", settings.scenarios)
+        self._draws = DrawSource(seed, settings, settings.scenarios)
         self._assets: dict[str, Asset] = {}
         self._copula: Copula | None = None
-        self._sampled: tuple[Copula, str, list[tuple[float, Floats]]] | None = None
+        self._sampled: dict[bool, tuple[Copula, str, list[tuple[float, Floats]]]] = {}
         self._last_done: dict[str, str] = {}  # step -> ISO date
         self._age: dict[str, int] = {}  # step -> trading days since then
 
@@ -163,16 +160,23 @@ class _GarchCopulaModel:
                 self._copula = self._copula if np.isnan(day).any() else self._copula.advance(day)
         return tuple(fallbacks)
 
-    def forecast(self, horizon: int = 1) -> Forecast:
+    @property
+    def margins(self) -> list[GarchMargin]:
+        return [asset.margin for asset in self._assets.values()]
+
+    @property
+    def copula(self) -> Copula:
         if self._copula is None:
             raise RuntimeError("update the model before asking for a forecast")
-        symbols, key = tuple(self._assets), f"{self._draw_key} {self._last_done['reselect']}"
-        if key != self._draws.key:
-            self._draws = Draws(key, self._settings.scenarios)
-        if self._sampled is None or self._sampled[0] is not self._copula or self._sampled[1] != key:
-            self._sampled = (self._copula, key, self._copula.sample(symbols, self._draws))
-        days, sets = self._draws.shuffles(horizon), []
-        for weight, scores in self._sampled[2]:
+        return self._copula
+
+    def forecast(self, horizon: int = 1, fresh: bool = False) -> Forecast:
+        symbols, copula = tuple(self._assets), self.copula
+        draws, kept = self._draws.of(self._last_done["reselect"], fresh), self._sampled.get(fresh)
+        if kept is None or kept[0] is not copula or kept[1] != draws.key:
+            kept = self._sampled[fresh] = (copula, draws.key, copula.sample(symbols, draws))
+        days, sets = draws.shuffles(horizon), []
+        for weight, scores in kept[2]:
             returns = np.empty(scores.shape)
             for asset, drawn, row in zip(self._assets.values(), scores, returns, strict=True):
                 tails.from_scores(drawn, asset.table, row)

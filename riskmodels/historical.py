@@ -29,7 +29,7 @@ class _HistoricalModel:
         self._window = window
         return ()
 
-    def forecast(self, horizon: int = 1) -> Forecast:
+    def forecast(self, horizon: int = 1, fresh: bool = False) -> Forecast:
         returns = self._window.returns[-self._days :]
         complete = returns[~np.isnan(returns).any(axis=1)]
         return Forecast.from_scenarios(self._window.symbols, np.expm1(complete))

@@ -1,6 +1,6 @@
 """The seam between the engine and any risk model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from riskmodels.arrays import Floats
 from riskmodels.forecast import Forecast
+
+_MAX_SCENARIOS = 10_000_000
 
 State = dict[str, Any]
 """Plain JSON values only, so that a stored model outlives the release that wrote it."""
@@ -34,13 +36,19 @@ class ReturnWindow:
     dates: NDArray[np.datetime64]
     returns: Floats
 
+    def last(self, days: int) -> "ReturnWindow":
+        return replace(self, dates=self.dates[-days:], returns=self.returns[-days:])
+
 
 class RiskModel(Protocol):
     def update(self, window: ReturnWindow) -> tuple[Fallback, ...]:
         """Take in the days of `window` not yet seen. Its symbols may differ from the last call's."""
 
-    def forecast(self, horizon: int = 1) -> Forecast:
-        """The returns of the last update's symbols over `horizon` days, or one if that is all it can do."""
+    def forecast(self, horizon: int = 1, fresh: bool = False) -> Forecast:
+        """The returns of the last update's symbols over `horizon` days, or one if that is all it can do.
+
+        With `fresh`, a model that draws its scenarios uses draws that no optimiser has seen.
+        """
 
     def state(self) -> State:
         """Everything that `restore` needs to continue with identical results."""
@@ -69,3 +77,9 @@ def require_window(window: int, minimum: int) -> None:
     require_at_least(minimum, window=window)
     if window > 25_000:
         raise ValueError(f"window is in trading days, and {window} would be over a century")
+
+
+def require_scenarios(count: int) -> None:
+    require_at_least(100, scenarios=count)
+    if count > _MAX_SCENARIOS:
+        raise ValueError(f"scenarios must be at most {_MAX_SCENARIOS:_}, not {count:_}")

@@ -90,3 +90,10 @@ def to_scores(values: Floats, nu: Floats | float, overwrite: bool = False) -> Fl
     )
     _interpolate_odd(_tables(_series()[1], column), _to_w(scores, column), scores)
     return scores
+
+
+def mixing(normals: Floats, nu: float) -> Floats:
+    """sqrt(nu / chi-square), by inversion of fixed draws, so that scenarios move smoothly as nu does."""
+    grid = np.linspace(-6.0, 6.0, 193)
+    chi_square = 2.0 * special.gammaincinv(nu / 2.0, special.ndtr(grid))
+    return np.exp(np.interp(normals, grid, 0.5 * np.log(nu / chi_square)))

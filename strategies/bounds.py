@@ -13,13 +13,3 @@ def project(weights: Floats, lower: Floats, upper: Floats) -> Floats:
     shifts = np.unique(np.concatenate([lower - weights, upper - weights]))
     totals = np.clip(weights + shifts[:, None], lower, upper).sum(axis=1)
     return np.clip(weights + np.interp(1.0, totals, shifts), lower, upper)
-
-
-def highest_gain(gains: Floats, current: Floats, cost: float, lower: Floats, upper: Floats) -> float:
-    """The largest value of gains @ w - cost * |w - current| over feasible w, by filling the best first."""
-    kink = np.clip(current, lower, upper)
-    slopes = np.concatenate([gains + cost, gains - cost])
-    order = np.argsort(-slopes, kind="stable")
-    room = np.concatenate([kink - lower, upper - kink])[order]
-    filled = np.clip(1.0 - lower.sum() - (np.cumsum(room) - room), 0.0, room)
-    return float(gains @ lower - cost * np.abs(lower - current).sum() + slopes[order] @ filled)

@@ -9,10 +9,15 @@ from riskmodels.arrays import Floats
 from strategies.objective import SolveError
 
 INFINITY: float = highspy.kHighsInf
+_MAGNIFIER = 1e3
+
+
+class Infeasible(SolveError):
+    pass
 
 
 class Programme:
-    """A minimisation with bounded rows, to which dense columns are added."""
+    """A minimisation with bounded rows, to which dense columns and rows are added."""
 
     def __init__(self, row_lower: Floats, row_upper: Floats, time_limit: float) -> None:
         self._highs: Any = highspy.Highs()
@@ -23,7 +28,7 @@ class Programme:
             "time_limit": float(time_limit),
             "primal_feasibility_tolerance": 1e-9,
             "dual_feasibility_tolerance": 1e-9,
-            "qp_iteration_limit": 10_000 + 20 * len(row_lower),
+            "qp_iteration_limit": 1000 + 20 * len(row_lower),
         }
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
@@ -36,36 +41,35 @@ class Programme:
         cost, lower, upper = (np.full(len(entries), each, dtype=float) for each in (cost, lower, upper))
         self._highs.addCols(len(entries), cost, lower, upper, *_compress(entries))
 
-    def set_rows(self, values: Floats) -> None:
-        """Make every row an equation with the given right-hand side."""
-        for row, value in enumerate(values.tolist()):
-            self._highs.changeRowBounds(row, value, value)
+    def add_rows(self, entries: Floats, lower: Floats | float) -> None:
+        """Rows without an upper bound. `entries` has shape (new rows, columns)."""
+        count = len(entries)
+        self._highs.addRows(
+            count, np.full(count, lower, dtype=float), np.full(count, INFINITY), *_compress(entries)
+        )
 
-    def minimise_quadratic(self, matrix: Floats) -> Floats:
-        """The columns x that minimise x'Qx, where Q, of order one, covers the first of them.
+    def minimise_quadratic(self, matrix: Floats, linear: Floats) -> Floats:
+        """The columns x that minimise x'Qx / 2 + linear @ x. Q, of order one, covers the first of them.
 
         The active-set solver has absolute thresholds. It cycles on about one real problem in a thousand
         when the objective is of order one, and hardly ever when it is magnified.
         """
-        size = self._highs.getNumCol()
+        size = len(linear)
         padded = np.zeros((size, len(matrix)))
         padded[: len(matrix)] = np.triu(matrix)
         count, starts, indices, values = _compress(padded)
 
-        def attempt(scale: float) -> Floats:
-            triangular = highspy.HessianFormat.kTriangular
-            self._highs.passHessian(size, count, triangular, starts, indices, scale * values)
-            return self.solve()[0]
-
-        try:
-            return attempt(1e3)
-        except SolveError:
-            return attempt(1e5)
+        triangular = highspy.HessianFormat.kTriangular
+        self._highs.passHessian(size, count, triangular, starts, indices, _MAGNIFIER * values)
+        self._highs.changeColsCost(size, np.arange(size, dtype=np.int32), _MAGNIFIER * linear)
+        return self.solve()[0]
 
     def solve(self) -> tuple[Floats, Floats]:
         """The values of the columns and the duals of the rows."""
         self._highs.run()
         status = self._highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            raise Infeasible("no weights meet the limits")
         if status != highspy.HighsModelStatus.kOptimal:
             raise SolveError(f"the solver ended with: {self._highs.modelStatusToString(status).lower()}")
         solution = self._highs.getSolution()

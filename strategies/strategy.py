@@ -1,44 +1,81 @@
 """An objective under the limits that every objective shares."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from riskmodels import Forecast
+from riskmodels.arrays import Floats
+from strategies.constraints import (
+    Group,
+    Limit,
+    MinReturn,
+    conflicting,
+    constrain,
+    group_limits,
+    require_yearly_rate,
+)
 from strategies.objective import Objective, Problem, SolveError
 
 _SLACK = 1e-9
+_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class Target:
-    """Weights by symbol that sum to one, the objective's value, and any note from it."""
+    """Weights by symbol, the objective's value, and any note on them or on a limit that was relaxed.
+
+    The weights sum to one unless the objective stood aside. `binding` names the limits that they touch.
+    """
 
     weights: dict[str, float]
     value: float | None
     note: str | None
+    binding: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Strategy:
-    """Long only and fully invested. Besides `objective`, the fields are keys of `[portfolio.objective]`."""
+    """Long only and fully invested. Besides `objective`, the fields are keys of `[portfolio.objective]`.
+
+    `cost_aversion` defaults to the objective's own choice. `max_turnover` caps the sum of absolute changes
+    in weight at one decision. `min_return` is a rate per year, or "mean" for the mean of the assets.
+    """
 
     objective: Objective
     max_weight: float = 1.0
     min_weight: float = 0.0
-    cost_aversion: float = 1.0
+    cost_aversion: float | None = None
+    max_turnover: float | None = None
+    min_return: MinReturn | None = None
+    groups: dict[str, Group] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if self.cost_aversion is None:
+            object.__setattr__(self, "cost_aversion", getattr(self.objective, "default_cost_aversion", 1.0))
         if not 0.0 < self.max_weight <= 1.0:
             raise ValueError(
                 f"max_weight must be above 0 and at most 1 (0.25 is 25 %), not {self.max_weight}"
             )
         if not 0.0 <= self.min_weight <= self.max_weight:
             raise ValueError(f"min_weight must be from 0 to max_weight, not {self.min_weight}")
-        if self.cost_aversion < 0.0:
+        if (self.cost_aversion or 0.0) < 0.0:
             raise ValueError(f"cost_aversion must be 0 or more, not {self.cost_aversion}")
+        if self.max_turnover is not None and not 0.0 <= self.max_turnover <= 2.0:
+            raise ValueError(
+                f"max_turnover must be from 0 to 2, which replaces every holding, not {self.max_turnover}"
+            )
+        require_yearly_rate("min_return", self.min_return)
+
+    @property
+    def needs_forecast(self) -> bool:
+        return self.objective.needs_forecast or self.min_return is not None
+
+    @property
+    def needs_benchmark(self) -> bool:
+        return bool(getattr(self.objective, "needs_benchmark", False))
 
     @property
     def fewest_symbols(self) -> int:
@@ -57,21 +94,33 @@ class Strategy:
                 f"to {math.floor(1e4 / symbols) / 1e4:g} or less"
             )
 
+    def check_groups(self, symbols: tuple[str, ...], all_are_held: bool = True) -> None:
+        """Raise ValueError, naming the limits that conflict, unless `symbols` can meet them all."""
+        ones = np.ones(len(symbols))
+        problem = Problem(
+            symbols, None, 0.0 * ones, all_are_held * self.min_weight * ones, self.max_weight * ones
+        )
+        if self.groups and (names := conflicting(problem, group_limits(self.groups, symbols, {}, 1.0))):
+            raise ValueError(f"no weights that sum to one meet {' and '.join(names)}. Loosen one of these")
+
     def decide(
         self,
         symbols: tuple[str, ...],
         forecast: Forecast | None,
         held: Mapping[str, float],
         frozen: Collection[str] = (),
-        cost: float = 0.0,
+        cost: float | Mapping[str, float] = 0.0,
         time_limit: float = 300.0,
+        benchmark: str | None = None,
     ) -> Target:
         """Target weights over `symbols`, given the weights `held` and the `cost` of one unit of turnover.
 
         `frozen` symbols cannot be traded and keep their weight. Anything else held outside `symbols` is sold.
+        The forecast may cover more symbols, such as the `benchmark`.
         """
         weights = {symbol: weight if symbol in frozen else 0.0 for symbol, weight in held.items()}
-        budget = 1.0 - sum(weight for symbol, weight in weights.items() if weight and symbol not in symbols)
+        stuck = {symbol: weight for symbol, weight in weights.items() if weight and symbol not in symbols}
+        budget = 1.0 - sum(stuck.values())
         current = np.array([held.get(symbol, 0.0) for symbol in symbols])
         lower = [held.get(symbol, 0.0) if symbol in frozen else self.min_weight for symbol in symbols]
         upper = [held.get(symbol, 0.0) if symbol in frozen else self.max_weight for symbol in symbols]
@@ -80,16 +129,68 @@ class Strategy:
         if sum(upper) < budget - _SLACK or sum(lower) > budget + _SLACK:
             raise SolveError(f"the weight limits cannot be met with {tradable} tradable symbols")
 
-        charge = self.cost_aversion * cost
-        bounds = np.array([lower, upper]) / budget
-        solution = self.objective.solve(
-            Problem(symbols, forecast, current / budget, bounds[0], bounds[1], charge, time_limit)
+        rates = np.array([cost[symbol] for symbol in symbols]) if isinstance(cost, Mapping) else cost
+        is_relative = self.needs_benchmark and forecast and benchmark in forecast.symbols
+        problem = Problem(
+            symbols,
+            forecast and forecast.of(symbols),
+            current / budget,
+            np.array(lower) / budget,
+            np.array(upper) / budget,
+            (self.cost_aversion or 0.0) * rates,
+            time_limit,
+            active=forecast.of(symbols, less=benchmark) if forecast and is_relative else None,
         )
+        limits, returns = group_limits(self.groups, symbols, stuck, budget), self._min_returns()
+        notes: list[str] = []
+        if limits or returns or self.max_turnover is not None:
+            sold = sum(held.values()) - sum(stuck.values()) - current.sum()
+            cap = None if self.max_turnover is None else (self.max_turnover - sold) / budget
+            problem, limits, notes = constrain(problem, limits, cap, returns)
+
+        solution = self.objective.solve(problem)
+        note = "; ".join(filter(None, [solution.note, *notes])) or None
         chosen = (budget * solution.weights).tolist()
-        if len(chosen) != len(symbols) or not abs(sum(chosen) - budget) < 1e-6:
+        if solution.stands_aside:
+            free = {
+                symbol: weight for symbol, weight in zip(symbols, chosen, strict=True) if symbol not in frozen
+            }
+            return Target(weights | free, solution.value, solution.note)
+        if len(chosen) != len(symbols) or not abs(sum(chosen) - budget) < _TOLERANCE:
             raise SolveError(f"the objective's {len(chosen)} weights sum to {sum(chosen) / budget:.6f}")
         for symbol, weight, least, most in zip(symbols, chosen, lower, upper, strict=True):
-            if not least - 1e-6 <= weight <= most + 1e-6:
+            if not least - _TOLERANCE <= weight <= most + _TOLERANCE:
                 raise SolveError(f"the objective's weight of {weight:.6f} for {symbol} is out of bounds")
             weights[symbol] = least if weight < least + _SLACK else most if weight > most else weight
-        return Target(weights, solution.value, solution.note)
+        binding = [
+            *self._bounds_touched(weights, frozen),
+            *_limits_touched(problem, limits, solution.weights),
+        ]
+        return Target(weights, solution.value, note, tuple(binding))
+
+    def _min_returns(self) -> dict[str, MinReturn]:
+        rates = {
+            "min_return": self.min_return,
+            "target_return": getattr(self.objective, "target_return", None),
+        }
+        return {name: rate for name, rate in rates.items() if rate is not None}
+
+    def _bounds_touched(self, weights: Mapping[str, float], frozen: Collection[str]) -> Iterator[str]:
+        for name, bound in (("max_weight", self.max_weight), ("min_weight", self.min_weight)):
+            if 0.0 < bound < 1.0 and (
+                at := [
+                    s for s, weight in weights.items() if abs(weight - bound) < _TOLERANCE and s not in frozen
+                ]
+            ):
+                yield f"{name} ({', '.join(sorted(at))})"
+
+
+def _limits_touched(problem: Problem, limits: Sequence[Limit], weights: Floats) -> Iterator[str]:
+    room = {limit.name: limit.ceiling - float(limit.row @ weights) for limit in limits}
+    if problem.max_turnover is not None:
+        room["max_turnover"] = problem.max_turnover - float(np.abs(weights - problem.current).sum())
+    for name, left in room.items():
+        if left < -_TOLERANCE:
+            raise SolveError(f"the objective's weights break {name}")
+        if left < _TOLERANCE:
+            yield name

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from daemon.cli import views
-from daemon.cli.options import config_option
+from daemon.cli.options import DAY, config_option
 from daemon.config.file import load_config
 from daemon.errors import TailkeeperError, abridge
 from daemon.reports.performance import build_report
@@ -72,7 +72,7 @@ def check(config_path: Path) -> None:
 
 @click.command()
 @config_option
-@click.option("--until", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="Stop after this day.")
+@click.option("--until", type=DAY, metavar="DATE", help="Stop after this day.")
 @click.option(
     "--speed", type=_Speed(), help="Pace a replay: trading days a second, or as 60x for times real time."
 )

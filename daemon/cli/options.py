@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+DAY = click.DateTime(["%Y-%m-%d"])
+
 config_option = click.option(
     "-c",
     "--config",

@@ -4,15 +4,18 @@ import json
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import click
 
 from daemon.cli import views
-from daemon.cli.options import config_option, json_option, portfolio_option
+from daemon.cli.explanation import show_explanation
+from daemon.cli.options import DAY, config_option, json_option, portfolio_option
 from daemon.config.file import load_config
 from daemon.reports import export as exports
+from daemon.reports.explain import build_explanation
 from daemon.reports.holdings import build_orders, build_positions
 from daemon.reports.models import build_model_report
 from daemon.reports.performance import build_report
@@ -93,4 +96,15 @@ def models(name: str, config_path: Path, as_json: bool) -> None:
         _show(build_model_report(reader, name), as_json, views.show_model)
 
 
-COMMANDS = (status, positions, orders, models, report, export)
+@click.command()
+@click.argument("name")
+@config_option
+@click.option("--date", "day", type=DAY, metavar="DATE", help="The last decision up to this day.")
+@json_option
+def explain(name: str, config_path: Path, day: datetime | None, as_json: bool) -> None:
+    """Why portfolio NAME traded as it did: data, model, forecast, limits and orders."""
+    with _database(config_path) as reader:
+        _show(build_explanation(reader, name, day and day.date()), as_json, show_explanation)
+
+
+COMMANDS = (status, positions, orders, explain, models, report, export)

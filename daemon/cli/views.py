@@ -19,8 +19,18 @@ _STATUS = (
     ("  unrealized", "unrealized_pnl", _CHANGE),
     ("  dividends, interest", "income", _CHANGE),
     ("  less fees", "fees", _MONEY),
-    ("Next day's VaR 95%", "var_95", _PERCENT),
-    ("Next day's CVaR 95%", "cvar_95", _PERCENT),
+    *(
+        row
+        for level in (95, 99)
+        for row in (
+            (f"Next day's VaR {level}%", f"var_{level}", _PERCENT),
+            ("  raw", f"raw_var_{level}", _PERCENT),
+            ("  CVaR", f"cvar_{level}", _PERCENT),
+            ("  breached so far", f"var_{level}_breach_rate", ".1%"),
+            ("  raw, breached", f"raw_var_{level}_breach_rate", ".1%"),
+        )
+    ),
+    ("Largest CVaR share", "largest_risk", "s"),
     ("Positions", "positions", "d"),
     ("Working orders", "working_orders", "d"),
     ("Last decision", "last_decision", "s"),
@@ -50,6 +60,7 @@ _POSITIONS = (
     ("Unrealized", "unrealized_pnl", _CHANGE),
     ("Weight", "weight", ".1%"),
     ("Target", "target", ".1%"),
+    ("CVaR", "cvar_95", ".2%"),
 )
 _ORDERS = (
     ("Decided", "date", ""),
@@ -89,8 +100,13 @@ def show_status(data: Data) -> None:
             )
         if data["pending_requests"]:
             print_line(f"Waiting for the daemon: {', '.join(data['pending_requests'])}", "yellow")
-        print_side_by_side(_STATUS, list(data["portfolios"].items()))
+        print_side_by_side(_STATUS, [(name, p | _largest_risk(p)) for name, p in data["portfolios"].items()])
         _print_notes(data["portfolios"], "warnings")
+
+
+def _largest_risk(portfolio: Data) -> Data:
+    parts, total = portfolio["contributions"], portfolio["cvar_95"]
+    return {"largest_risk": f"{parts[0]['symbol']} {parts[0]['cvar_95'] / total:.0%}" if total else None}
 
 
 def show_report(data: Data) -> None:
@@ -129,24 +145,29 @@ def show_orders(data: Data) -> None:
 
 
 def show_model(data: Data) -> None:
-    settings = data["settings"]
-    print_line(
-        f"{data['portfolio']}: {settings['kind']} on {settings['window']} days, as of {data['date']}", "bold"
-    )
+    print_line(f"{data['portfolio']}: {data['settings']['kind']}, as of {data['date']}", "bold")
     slowest = f"at most {data['slowest_seconds']:.3f} s in the last run"
     print_line(f"Fit time: {data['seconds']:.3f} s on that day, {slowest}")
+    _show_estimates(data)
+
+
+def _show_estimates(data: Data) -> None:
+    settings = data["settings"]
+    for number, member in enumerate(data["members"], start=1):
+        print_line(f"\nModel {number}: {member['settings']['kind']}", "bold")
+        _show_estimates(member)
+    if "window" in settings:
+        print_line(f"Window: {settings['window']} days")
+    _print_figures(data["summary"])
     if not data["margins"]:
         return
     for step, done in data["steps"].items():
-        print_line(
-            f"Last {step}: {done['date']}, {done['age']} trading days ago; every {settings[f'{step}_every']}"
-        )
+        if every := settings.get(f"{step}_every"):
+            print_line(f"Last {step}: {done['date']}, {done['age']} trading days ago; every {every}")
     print_line(f"Copula: {data['copula']['family']}")
-    for name, value in data["copula"]["parameters"].items():
-        print_line(f"  {name}: {value:.4g}" if isinstance(value, int | float) else f"  {name}: {value}")
-    print_line(
-        f"Margins: {settings['mean']} mean, {settings['innovations']} innovations, {settings['tails']} tails"
-    )
+    _print_figures(data["copula"]["parameters"])
+    kinds = (f"{settings[part]} {part}" for part in ("mean", "innovations", "tails") if part in settings)
+    print_line(f"Margins: {', '.join(kinds)}")
     margins = data["margins"]
     print_rows([field for field in _MARGINS if any(margin[field[1]] for margin in margins)], margins)
     _print_notes(
@@ -156,6 +177,11 @@ def show_model(data: Data) -> None:
         },
         "notes",
     )
+
+
+def _print_figures(figures: Mapping[str, float | str]) -> None:
+    for name, value in figures.items():
+        print_line(f"  {name}: {value}" if isinstance(value, str) else f"  {name}: {value:.4g}")
 
 
 def _print_notes(portfolios: Mapping[str, Data], key: str) -> None:

@@ -12,7 +12,7 @@ from datetime import date, time
 from decimal import Decimal
 from pathlib import Path
 from types import UnionType
-from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import msgspec
 
@@ -53,7 +53,7 @@ class Binder:
     def bind(
         self, kind: type[Settings], table: Table, where: str, siblings: Iterable[str] = (), **given: object
     ) -> Settings:
-        """`siblings` are keys of the same table that another dataclass takes; `given` are not keys."""
+        """`siblings` are keys of the same table that another dataclass takes; `given` are values at hand."""
         declared = [field for field in fields(kind) if field.name not in given]  # type: ignore[arg-type]
         self.check_keys(table, [*(field.name for field in declared), *siblings], where)
         hints, values = get_type_hints(kind), dict(given)
@@ -92,7 +92,15 @@ class Binder:
         for key in table:
             if key not in valid and (owners := [k for k, kind in registry.items() if key in keys_of(kind)]):
                 raise self.error(where, f'{key} is a key of kind "{owners[0]}", not of "{name}". Remove it')
-        return name, self.bind(registry[name], table, where, ["kind", *siblings])
+        nested = {  # lists of tables that each have a kind of the same registry
+            key: tuple(
+                self.bind_kind(registry, default, each, f"{where}, {key} {number}")[1]
+                for number, each in enumerate(self._convert(key, table[key], tuple[Table, ...], where), 1)
+            )
+            for key in keys_of(registry[name], nested=True)
+            if key in table
+        }
+        return name, self.bind(registry[name], table, where, ["kind", *siblings, *nested], **nested)
 
     def choose(self, key: str, value: object, choices: Iterable[str], where: str) -> str:
         text = str(value).strip().lower()
@@ -107,10 +115,9 @@ class Binder:
 
     def _convert(self, key: str, value: Any, hint: Any, where: str) -> Any:
         origin = get_origin(hint)
-        if origin is UnionType:  # TOML has no None, so the only real choice is between a table and not
-            options = [
-                option for option in get_args(hint) if (get_origin(option) is dict) == isinstance(value, dict)
-            ]
+        if origin in (UnionType, Union):  # TOML has no None, so the choice is of a table, a word, or neither
+            wanted = dict if isinstance(value, dict) else Literal if isinstance(value, str) else None
+            options = [option for option in get_args(hint) if get_origin(option) is wanted]
             return self._convert(key, value, (options or get_args(hint))[0], where)
         if origin is Literal:
             return self.choose(key, value, get_args(hint), where)
@@ -146,8 +153,8 @@ class Binder:
         return converted
 
 
-def keys_of(kind: Any) -> list[str]:
-    return [field.name for field in fields(kind)]
+def keys_of(kind: Any, nested: bool = False) -> list[str]:
+    return [field.name for field in fields(kind) if not nested or field.metadata.get("nested")]
 
 
 def _is_finite(number: float | Decimal) -> bool:

@@ -1,5 +1,6 @@
 """Binds the tables that choose a feed, model, objective or broker to the settings of their kind."""
 
+import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields, replace
@@ -19,6 +20,7 @@ from riskmodels import MODELS
 from riskmodels.model import ModelSettings
 from strategies import Strategy
 from strategies.objectives import OBJECTIVES
+from strategies.selection import DistanceSelection
 
 _B3_LOT = 100
 
@@ -46,6 +48,8 @@ class PortfolioSpec:
     strategy: Strategy
     broker: BrokerSettings
     limits: Limits
+    selection: DistanceSelection | None
+    benchmark: str | None
     description: Table
 
     @property
@@ -55,12 +59,32 @@ class PortfolioSpec:
     @property
     def days_needed(self) -> int:
         """Of each symbol's returns, before it can be bought."""
-        return self.model.window if self.model and self.strategy.objective.needs_forecast else 0
+        model = self.model.window if self.model and self.strategy.needs_forecast else 0
+        return max(model, self.selection.window if self.selection else 0)
 
     @property
-    def model_identity(self) -> str:
+    def depth(self) -> int:
+        """Days of returns to keep for it."""
+        return max(self.days_needed, self.model.window if self.model else 0)
+
+    @property
+    def modelled_benchmark(self) -> str | None:
+        return self.benchmark if self.strategy.needs_benchmark else None
+
+    @property
+    def selection_key(self) -> str:
+        """Equal for portfolios that select alike."""
+        return _digest([self.description["selection"], self.symbols, self.benchmark, self.depth])
+
+    @property
+    def model_key(self) -> str:
         """Equal for portfolios that can share one fit."""
-        return json.dumps([self.description["model"], self.symbols], sort_keys=True)
+        selection = self.selection and self.selection_key
+        return _digest([self.description["model"], self.symbols, self.modelled_benchmark, selection])
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def bind_feed(config: Config) -> tuple[FeedSettings, FeedScope]:
@@ -70,7 +94,11 @@ def bind_feed(config: Config) -> tuple[FeedSettings, FeedScope]:
 
 
 def bind_portfolio(
-    config: Config, settings: PortfolioSettings, symbols: tuple[str, ...], calendar: str
+    config: Config,
+    settings: PortfolioSettings,
+    symbols: tuple[str, ...],
+    calendar: str,
+    benchmark: str | None,
 ) -> PortfolioSpec:
     binder, name = config.binder, settings.name
     description: Table = {**asdict(settings), "symbols": symbols, "model": None, "seed": config.daemon.seed}
@@ -79,14 +107,24 @@ def bind_portfolio(
     shared = [key for key in keys_of(Strategy) if key != "objective"]
     kind, objective = binder.bind_kind(OBJECTIVES, "min-cvar", table, where, shared, "strategies")
     strategy = binder.bind(Strategy, table, where, siblings=table, objective=objective)
+    for group, members in strategy.groups.items():
+        _check_named(binder, where, f"groups.{group}", members.symbols, symbols)
+    selection = None
+    if settings.selection is not None:
+        selection = binder.bind(DistanceSelection, settings.selection, portfolio_label(name, "selection"))
+    if benchmark is None and (selection or strategy.needs_benchmark):
+        what = "selection" if selection else kind
+        raise binder.error(portfolio_label(name), f"{what} needs an index. Name one in [market] benchmark")
     try:
-        strategy.check(len(symbols))
+        strategy.check(min(len(symbols), selection.size) if selection else len(symbols))
+        strategy.check_groups(symbols, all_are_held=selection is None)
     except ValueError as error:
         raise binder.error(where, str(error)) from error
-    description["objective"] = _describe(kind, objective) | {key: getattr(strategy, key) for key in shared}
+    description["selection"] = selection and asdict(selection)
+    description["objective"] = _describe(kind, objective) | {key: asdict(strategy)[key] for key in shared}
 
     model = None
-    if settings.model is not None or objective.needs_forecast:
+    if settings.model is not None or strategy.needs_forecast:
         where = portfolio_label(name, "model")
         kind, model = binder.bind_kind(MODELS, "garch-copula", settings.model or {}, where)
         description["model"] = _describe(kind, model)
@@ -104,7 +142,7 @@ def bind_portfolio(
     plain = json.loads(
         json.dumps(description, default=lambda v: float(v) if isinstance(v, Decimal) else str(v))
     )
-    return PortfolioSpec(settings, symbols, model, strategy, broker, limits, plain)
+    return PortfolioSpec(settings, symbols, model, strategy, broker, limits, selection, benchmark, plain)
 
 
 def _check_named(
@@ -119,5 +157,7 @@ def _check_named(
 
 def _describe(kind: str, settings: Any) -> Table:
     """What is stored of a component's settings. A field declared with repr=False is secret, and left out."""
-    values = asdict(settings)
+    values, kinds = asdict(settings), {each: name for name, each in MODELS.items()}
+    for key in keys_of(settings, nested=True):
+        values[key] = [_describe(kinds[type(member)], member) for member in getattr(settings, key)]
     return {"kind": kind} | {field.name: values[field.name] for field in fields(settings) if field.repr}

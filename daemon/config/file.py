@@ -76,6 +76,7 @@ class PortfolioSettings:
     cash_buffer: float = 0.002
     min_trade: float = 0.001
     model: Table | None = None
+    selection: Table | None = None
     objective: Table = field(default_factory=dict)
     broker: Table = field(default_factory=dict)
     limits: Table = field(default_factory=dict)

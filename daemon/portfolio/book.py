@@ -9,6 +9,7 @@ from daemon.calendar import TradingCalendar
 from daemon.clock import Clock
 from daemon.config.components import PortfolioSpec
 from daemon.market.history import History
+from daemon.market.selector import Selector
 from daemon.operations.notifier import Notifier
 from daemon.portfolio.ledger import Entry, Ledger
 from daemon.portfolio.state import PortfolioState
@@ -30,9 +31,15 @@ class Context:
 
 class Book:
     def __init__(
-        self, spec: PortfolioSpec, broker: Broker, ledger: Ledger, state: PortfolioState, context: Context
+        self,
+        spec: PortfolioSpec,
+        broker: Broker,
+        ledger: Ledger,
+        state: PortfolioState,
+        context: Context,
+        selector: Selector,
     ):
-        self.name, self.spec, self.context = spec.name, spec, context
+        self.name, self.spec, self.context, self.selector = spec.name, spec, context, selector
         self.broker, self.ledger, self.state = broker, ledger, state
         self.simulator = broker if isinstance(broker, SimulatedBroker) else None
 

@@ -32,7 +32,7 @@ class Portfolio:
         self.execution = Execution(book, progress.working, progress.missed)
         self.entitlements = Entitlements(book, progress.held_on)
         self._rebalancer = Rebalancer(book, self.execution, model, progress)
-        self._risk = RiskRecord(book, model, progress.exposure)
+        self._risk = RiskRecord(book, model)
         self._is_connected = broker_error is None
         self._needs_reconciling = book.simulator is None
         self._broker_error = broker_error
@@ -92,9 +92,9 @@ class Portfolio:
         records.next_decision(self.name, self._rebalancer.next_day(day))
         book.state.peak_cents = max(book.state.peak_cents, valuation.equity_cents)
         book.state.traded_at_close_cents = valuation.traded_cents
-        book.save_state()
         self.entitlements.close(day)
         await self._risk.close(day, valuation)
+        book.save_state()
         return valuation.equity_cents
 
     def next_poll(self) -> datetime | None:

@@ -1,23 +1,21 @@
 """When a portfolio decides, and how a decision becomes orders."""
 
-import asyncio
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
-from functools import partial
-from statistics import median
+from typing import Any
 
 from brokers.simulated import Quotes
 from brokers.sizing import plan_trades
 from daemon.calendar import Session
-from daemon.market.universe import select_universe
 from daemon.portfolio.book import Book
 from daemon.portfolio.execution import Execution
 from daemon.portfolio.shared_model import Outlook, SharedModel
+from daemon.portfolio.targets import find_target
 from daemon.schedule import HOLDING_DAYS, next_rebalance
 from daemon.store.resume import Progress
 from riskmodels import Fallback
-from strategies import SolveError, Target
+from strategies import SolveError
 
 log = logging.getLogger(__name__)
 
@@ -29,10 +27,8 @@ class Rebalancer:
         self, book: Book, execution: Execution, model: SharedModel | None, progress: Progress
     ) -> None:
         self._book, self._execution, self._context = book, execution, book.context
-        self._model = model if book.spec.strategy.objective.needs_forecast else None
+        self._model = model if book.spec.strategy.needs_forecast else None
         self._horizon = int(min(HOLDING_DAYS[book.spec.settings.rebalance], HOLDING_DAYS["monthly"]))
-        if self._model:
-            self._model.horizons.add(self._horizon)
         self._last = progress.last_decision
         self._last_rebalanced = progress.last_rebalanced
 
@@ -89,17 +85,15 @@ class Rebalancer:
         held = {symbol: value / investable for symbol, value in values.items()}
 
         if self._model:
-            outlook = await self._model.outlook(
-                history, self._context.store.records, self._context.time_limit
-            )
+            outlook = await self._model.outlook(self._context, self._horizon)
         else:
-            outlook = Outlook(select_universe(history, book.symbols, 0), {})
+            outlook = Outlook(book.selector.universe(history, 0), None, {})
         fresh = history.fresh(day)
         frozen = {s: "no fresh price" for s in (*outlook.universe.symbols, *held) if s not in fresh}
         frozen |= dict.fromkeys(book.state.differences, "halted: the broker's shares differ")
         excluded = frozen | outlook.universe.excluded
         try:
-            target = await self._solve(outlook, held, frozen, session)
+            target, grounds = await find_target(book, outlook, held, frozen, session)
         except SolveError as error:
             if not (self._last and self._last[2] == "held"):
                 book.alert("held", f"holds what it has: {error}")
@@ -133,9 +127,8 @@ class Rebalancer:
         # What a limit on the pace of trading held back is traded on the next day.
         outcome = "limited" if set(binding) - {"max_position"} else "rebalanced"
         book.state.is_urgent, self._last_rebalanced = False, day
-        self._record(
-            day, now, outcome, target.value, "; ".join(notes) or None, excluded, round(100.0 * equity)
-        )
+        note = "; ".join(notes) or None
+        self._record(day, now, outcome, target.value, note, excluded, round(100.0 * equity), grounds)
         self._context.store.records.weights(book.name, day, target.weights, held)
         level = logging.INFO if self._context.is_watched else logging.DEBUG
         log.log(
@@ -160,13 +153,14 @@ class Rebalancer:
         note: str | None,
         excluded: Mapping[str, str],
         equity_cents: int | None = None,
+        grounds: Mapping[str, Any] | None = None,
     ) -> None:
         book = self._book
         if equity_cents is None:
             equity_cents = book.ledger.value(self._context.history.prices, ()).equity_cents
         self._last = (day, time, outcome)
         self._context.store.records.decision(
-            book.name, day, time, outcome, equity_cents, value, note, excluded
+            book.name, day, time, outcome, equity_cents, value, note, excluded, grounds
         )
         book.save_state()
 
@@ -181,23 +175,3 @@ class Rebalancer:
         if simulator and at_close:
             await self._execution.settle(None, history.prices)
             simulator.observe(Quotes(now, {}))
-
-    async def _solve(
-        self, outlook: Outlook, held: Mapping[str, float], frozen: Collection[str], session: Session
-    ) -> Target:
-        book, forecast, limit = self._book, outlook.forecasts.get(self._horizon), self._context.time_limit
-        age = (self._context.clock.now() - session.close) / timedelta(hours=1)
-        if age > (book.spec.limits.max_price_age_hours or age):
-            raise SolveError(f"the prices are {age:.1f} hours old, over max_price_age_hours")
-        solve = partial(
-            book.spec.strategy.decide, outlook.universe.symbols, forecast, held, frozen, time_limit=limit
-        )
-        if forecast is None and book.spec.description["objective"]["kind"] == "equal-weight":
-            return solve()  # nothing to optimise, so not worth a thread
-        prices = [self._context.history.prices[symbol] for symbol in outlook.universe.symbols]
-        cost = book.broker.costs.on(session.day).proportional(median(prices or [1.0]))
-        cost *= (forecast.horizon if forecast else 1) / HOLDING_DAYS[book.spec.settings.rebalance]
-        try:
-            return await asyncio.wait_for(asyncio.to_thread(solve, cost), limit)
-        except TimeoutError:
-            raise SolveError(f"the solve took over {limit:g} s") from None

@@ -1,6 +1,7 @@
-"""The daily VaR and CVaR of what a portfolio holds, and how each forecast turned out."""
+"""The daily VaR and CVaR of what a portfolio holds, corrected by how the earlier forecasts turned out."""
 
 import asyncio
+import math
 from datetime import date
 
 import numpy as np
@@ -8,32 +9,72 @@ import numpy as np
 from daemon.portfolio.book import Book
 from daemon.portfolio.ledger import Valuation
 from daemon.portfolio.shared_model import SharedModel
+from daemon.reports.risk import LEVELS
+from riskmodels import Forecast
+from riskmodels.arrays import Floats
 
-LEVELS = (0.95, 0.99)
+_STEP = 0.03  # in the log of the correction, for each breach more than expected
+_LARGEST = math.log(4.0)  # either way, so that a spell of stale prices cannot shrink it without end
 
 
 class RiskRecord:
-    def __init__(self, book: Book, model: SharedModel | None, exposure: dict[str, float]) -> None:
-        self._book, self._model, self._exposure = book, model, exposure
+    def __init__(self, book: Book, model: SharedModel | None) -> None:
+        self._book, self._model = book, model
 
     async def close(self, day: date, valuation: Valuation) -> None:
         """Score the forecast for `day`, and make the next one."""
-        name, context = self._book.name, self._book.context
-        history, records = context.history, context.store.records
-        if self._exposure:
-            returns = [history.simple_return(history.current_names([s])[0], day) for s in self._exposure]
-            records.forecast_outcome(name, day, float(np.dot(list(self._exposure.values()), returns)))
-        self._exposure = {}
+        book, context, state = self._book, self._book.context, self._book.state
+        self._score(day)
         if self._model is None:
             return
-        forecast = (await self._model.outlook(history, records, context.time_limit)).forecasts.get(1)
+        forecast = (await self._model.outlook(context, 1, fresh=True)).forecast
         exposure = {
             mark.symbol: mark.value_cents / max(valuation.equity_cents, 1) for mark in valuation.marks
         }
         # No forecast is better than one that leaves a holding out.
-        if forecast and exposure and exposure.keys() <= set(forecast.symbols):
-            weights = np.array([exposure.get(symbol, 0.0) for symbol in forecast.symbols])
-            risks = await asyncio.to_thread(lambda: [forecast.tail_risk(weights, level) for level in LEVELS])
-            for level, risk in zip(LEVELS, risks, strict=True):
-                records.forecast(name, context.calendar.after(day).day, level, *risk)
-            self._exposure = exposure
+        if not (forecast and exposure and exposure.keys() <= set(forecast.symbols)):
+            return
+        weights = np.array([exposure.get(symbol, 0.0) for symbol in forecast.symbols])
+        tomorrow, records = context.calendar.after(day).day, context.store.records
+        columns, least = [weights], 0.0
+        for level, parts in zip(
+            LEVELS, await asyncio.to_thread(_contributions, forecast, weights), strict=True
+        ):
+            value_at_risk, cvar = parts.sum(axis=1).tolist()
+            scale = math.exp(state.log_scales.get(level, 0.0))
+            if 0.0 < scale * value_at_risk < least:
+                scale = least / value_at_risk  # the higher level is never the smaller loss
+            least = scale * value_at_risk
+            state.awaited_var |= {f"var_{level}": least, f"raw_var_{level}": value_at_risk}
+            records.forecast(book.name, tomorrow, level / 100, (value_at_risk, cvar), scale)
+            columns += list(scale * parts)
+        rows = zip(forecast.symbols, np.column_stack(columns).tolist(), strict=True)
+        records.contributions(
+            book.name, tomorrow, {symbol: row for symbol, row in rows if symbol in exposure}
+        )
+        state.exposure = exposure
+
+    def _score(self, day: date) -> None:
+        state, context = self._book.state, self._book.context
+        if not state.exposure:
+            return
+        history = context.history
+        outcome = math.fsum(
+            weight * history.simple_return(history.current_names([symbol])[0], day)
+            for symbol, weight in state.exposure.items()
+        )
+        context.store.records.forecast_outcome(self._book.name, day, outcome)
+        state.forecast_days += 1
+        for name, value_at_risk in state.awaited_var.items():
+            state.breaches[name] = state.breaches.get(name, 0) + (-outcome > value_at_risk)
+        for level in LEVELS:
+            surprise = (-outcome > state.awaited_var[f"var_{level}"]) - (1.0 - level / 100)
+            state.log_scales[level] = min(
+                max(state.log_scales.get(level, 0.0) + _STEP * surprise, -_LARGEST), _LARGEST
+            )
+        state.exposure, state.awaited_var = {}, {}
+
+
+def _contributions(forecast: Forecast, weights: Floats) -> list[Floats]:
+    """For each level, a row of contributions to VaR and a row to CVaR."""
+    return [weights * np.array(forecast.tail_losses(weights, level / 100)) for level in LEVELS]

@@ -3,95 +3,113 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import Any, TypeVar
 
 import msgspec
 
-from daemon.market.history import History
+from daemon.config.components import PortfolioSpec
+from daemon.market.selector import Selector
 from daemon.market.universe import Universe, select_universe
-from daemon.store.records import Records
+from daemon.portfolio.book import Context
 from riskmodels import Fallback, Forecast, ReturnWindow
-from riskmodels.model import ModelSettings
+from riskmodels.model import ModelSettings, State
 
 log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """`forecasts` are by the horizon asked for, and empty if the model has none."""
+    """The forecast may cover the benchmark besides the universe. `model` has a few facts about the fit."""
 
     universe: Universe
-    forecasts: dict[int, Forecast]
-
-
-Fit = tuple[tuple[Fallback, ...], dict[int, Forecast], str, float]
+    forecast: Forecast | None
+    model: dict[str, Any]
 
 
 class SharedModel:
-    def __init__(
-        self, key: str, settings: ModelSettings, description: object, symbols: tuple[str, ...], seed: int
-    ) -> None:
-        self.key = key
+    def __init__(self, spec: PortfolioSpec, settings: ModelSettings, selector: Selector, seed: int) -> None:
+        self.key = spec.model_key
         self.portfolios: list[str] = []
-        self.horizons = {1}
         self.model = settings.build(seed)
-        self._window = settings.window
-        self._description = description
-        self._symbols = symbols
-        self._latest: tuple[date | None, Outlook] | None = None
-        self._fitting: asyncio.Future[Fit] | None = None
+        self._window, self._selector = settings.window, selector
+        self._description, self._benchmark = spec.description["model"], spec.modelled_benchmark
+        self._day: date | None = None
+        self._universe: Universe | None = None
+        self._facts: dict[str, Any] | None = None  # None unless the model is fitted to the day
+        self._forecasts: dict[tuple[int, bool], Forecast | None] = {}
+        self._working: asyncio.Future[Any] | None = None
 
-    async def outlook(self, history: History, records: Records, time_limit: float) -> Outlook:
-        """The forecast from the last day of `history`, worked out only once."""
-        if self._latest is None or self._latest[0] != history.day:
-            universe = select_universe(history, history.current_names(self._symbols), self._window)
-            forecasts: dict[int, Forecast] = {}
-            if universe.symbols and history.day is not None:
-                window = history.window(universe.symbols, self._window)
-                forecasts = await self._refresh(window, history.day, records, time_limit)
-            self._log_changes(history.day, universe)
-            self._latest = (history.day, Outlook(universe, forecasts))
-        return self._latest[1]
+    async def outlook(self, context: Context, horizon: int, fresh: bool = False) -> Outlook:
+        """From the last day of the history. The fit, and each forecast, are worked out only once."""
+        if self._universe is None or self._day != context.history.day:
+            self._universe = await self._refit(context)
+        if self._facts is not None and (horizon, fresh) not in self._forecasts:
+            self._forecasts[horizon, fresh] = await self._in_time(
+                lambda: self.model.forecast(horizon, fresh), context
+            )
+        return Outlook(self._universe, self._forecasts.get((horizon, fresh)), self._facts or {})
 
-    async def _refresh(
-        self, window: ReturnWindow, day: date, records: Records, limit: float
-    ) -> dict[int, Forecast]:
-        # A thread cannot be stopped, so one that overran is left to finish before the model is touched again.
-        if self._fitting is not None and self._fitting.done():
-            self._fitting.result()  # a bug in it must still surface
-            self._fitting = None
-        forecasts: dict[int, Forecast] = {}
-        fallbacks: tuple[Fallback, ...] = (
-            Fallback("model", "no forecast", f"the fit took over {limit:g} s"),
-        )
-        if self._fitting is None:
-            self._fitting = asyncio.get_running_loop().run_in_executor(None, self._fit, window)
-            if (await asyncio.wait([self._fitting], timeout=limit))[0]:
-                fallbacks, forecasts, state, seconds = self._fitting.result()
-                records.model_state(self.key, self._description, day, state, seconds)
-        for fallback in fallbacks:
-            log.warning("%s %s: %s; used %s", day, fallback.subject, fallback.reason, fallback.used)
-            for portfolio in self.portfolios:
-                records.fallback(portfolio, day, fallback)
-        return forecasts
+    async def _refit(self, context: Context) -> Universe:
+        history = context.history
+        self._day, self._facts, self._forecasts = history.day, None, {}
+        universe = self._selector.universe(history, self._window)
+        self._log_changes(universe)
+        if universe.symbols and history.day is not None:
+            index = (
+                select_universe(history, [self._benchmark], self._window).symbols if self._benchmark else ()
+            )
+            window = history.window((*universe.symbols, *index), self._window)
+            if fit := await self._in_time(lambda: self._fit(window), context):
+                fallbacks, facts, state, seconds = fit
+                self._facts = {"from": str(window.dates[0]), "to": str(window.dates[-1]), **facts}
+                context.store.records.model_state(self.key, self._description, history.day, state, seconds)
+                self._report(fallbacks, context)
+        return universe
 
-    def _fit(self, window: ReturnWindow) -> Fit:
+    def _fit(self, window: ReturnWindow) -> tuple[tuple[Fallback, ...], dict[str, Any], str, float]:
         started = time.perf_counter()
-        fallbacks = self.model.update(window)
-        forecasts = {horizon: self.model.forecast(horizon) for horizon in self.horizons}
-        return (
-            fallbacks,
-            forecasts,
-            msgspec.json.encode(self.model.state()).decode(),
-            time.perf_counter() - started,
-        )
+        fallbacks, state = self.model.update(window), self.model.state()
+        return fallbacks, _facts_of(state), msgspec.json.encode(state).decode(), time.perf_counter() - started
 
-    def _log_changes(self, day: date | None, universe: Universe) -> None:
-        if self._latest is None:
+    async def _in_time(self, work: Callable[[], Result], context: Context) -> Result | None:
+        # A thread cannot be stopped, so one that overran is left to finish before the model is touched again.
+        if self._working is not None and self._working.done():
+            self._working.result()  # a bug in it must still surface
+            self._working = None
+        if self._working is None:
+            self._working = working = asyncio.get_running_loop().run_in_executor(None, work)
+            if (await asyncio.wait([working], timeout=context.time_limit))[0]:
+                return working.result()
+        self._report(
+            [Fallback("model", "no forecast", f"the fit took over {context.time_limit:g} s")], context
+        )
+        return None
+
+    def _report(self, fallbacks: Iterable[Fallback], context: Context) -> None:
+        for fallback in fallbacks:
+            log.warning("%s %s: %s; used %s", self._day, fallback.subject, fallback.reason, fallback.used)
+            for portfolio in self.portfolios:
+                context.store.records.fallback(portfolio, self._day or date.min, fallback)
+
+    def _log_changes(self, universe: Universe) -> None:
+        if self._universe is None:
             return
-        before, owners = self._latest[1].universe.excluded, ", ".join(self.portfolios)
+        before, owners = self._universe.excluded, ", ".join(self.portfolios)
         for symbol in sorted(before.keys() - universe.excluded.keys()):
-            log.info("%s %s: %s joins the model", day, owners, symbol)
+            log.info("%s %s: %s joins the model", self._day, owners, symbol)
         for symbol in sorted(universe.excluded.keys() - before.keys()):
-            log.warning("%s %s: %s leaves the model: %s", day, owners, symbol, universe.excluded[symbol])
+            level = logging.INFO if (why := universe.excluded[symbol]) == "not selected" else logging.WARNING
+            log.log(level, "%s %s: %s leaves the model: %s", self._day, owners, symbol, why)
+
+
+def _facts_of(state: State) -> dict[str, Any]:
+    """What is kept with each decision. The whole state is kept only for the latest day."""
+    figures = state.get("summary", {}) | state.get("copula", {}).get("summary", {})
+    for number, member in enumerate(state.get("members", ()), start=1):
+        figures |= {f"model {number}: {name}": value for name, value in _facts_of(member)["figures"].items()}
+    return {"estimated": state.get("last_done", {}).get("refit"), "figures": figures}

@@ -20,6 +20,11 @@ class PortfolioState(Struct):
     peak_cents: int = 0
     traded_at_close_cents: int = 0
     receivables: list[Receivable] = []
+    exposure: dict[str, float] = {}  # the weights behind the forecast that awaits its outcome
+    awaited_var: dict[str, float] = {}  # that forecast, under names such as var_95 and raw_var_95
+    log_scales: dict[int, float] = {}  # the corrections, by level in per cent
+    forecast_days: int = 0  # with an outcome
+    breaches: dict[str, int] = {}  # on those days, by the same names
 
     # The rest is for a broker outside this process.
     account_id: str | None = None

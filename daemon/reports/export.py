@@ -14,7 +14,14 @@ EXPORTS = {
         "portfolio, date",
     ),
     "weights": ("portfolio, date, symbol, weight, held", "portfolio, date, symbol"),
-    "forecasts": ("portfolio, date, level, var, cvar, realized_return", "portfolio, date, level"),
+    "forecasts": (
+        "portfolio, date, level, var, cvar, realized_return, raw_var, raw_cvar",
+        "portfolio, date, level",
+    ),
+    "contributions": (
+        "portfolio, date, symbol, weight, var_95, cvar_95, var_99, cvar_99",
+        "portfolio, date, symbol",
+    ),
     "positions": (
         "portfolio, date, symbol, quantity, price, value_cents, cost_cents, "
         "value_cents - cost_cents AS unrealized_pnl_cents, stale",
@@ -30,7 +37,7 @@ EXPORTS = {
         "time, id",
     ),
     "decisions": (
-        "portfolio, date, time, outcome, equity_cents, objective_value, note, excluded",
+        "portfolio, date, time, outcome, equity_cents, objective_value, note, excluded, grounds",
         "portfolio, date, time",
     ),
     "fallbacks": ("portfolio, date, subject, used, reason", "portfolio, date, subject"),

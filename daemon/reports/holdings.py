@@ -2,7 +2,13 @@
 
 from typing import Any
 
+from daemon.reports.risk import next_risk
 from daemon.store.reader import Reader
+
+ORDERS_WITH_FILLS = """SELECT *,
+    (SELECT sum(price * quantity) / sum(quantity) FROM fills WHERE order_id = orders.id) AS price,
+    (SELECT sum(fee_cents) / 100.0 FROM fills WHERE order_id = orders.id) AS fee
+FROM orders"""
 
 
 def build_positions(reader: Reader, only: str | None = None) -> dict[str, Any]:
@@ -19,6 +25,9 @@ def _positions(reader: Reader, name: str) -> dict[str, Any]:
         row["symbol"]: row["weight"] for row in reader.rows(query.format("weights"), name, target_date)
     }
     held = {row["symbol"]: dict(row) for row in reader.rows(query.format("positions"), name, day["date"])}
+    risks = {
+        part["symbol"]: part["cvar_95"] for part in next_risk(reader, name, day["date"])["contributions"]
+    }
     rows = []
     for symbol in held.keys() | {symbol for symbol, weight in targets.items() if weight > 0}:
         position = held.get(symbol, {})
@@ -32,6 +41,7 @@ def _positions(reader: Reader, name: str) -> dict[str, Any]:
                 "unrealized_pnl": (value - cost) / 100,
                 "weight": value / max(day["equity_cents"], 1),
                 "target": targets.get(symbol, 0.0),
+                "cvar_95": risks.get(symbol),
                 "stale": bool(position.get("stale")),
             }
         )
@@ -48,10 +58,7 @@ def build_orders(reader: Reader, only: str | None, limit: int) -> dict[str, Any]
     """The latest `limit` orders, oldest first."""
     reader.portfolios(only)
     rows = reader.rows(
-        """SELECT *,
-               (SELECT sum(price * quantity) / sum(quantity) FROM fills WHERE order_id = orders.id) AS price,
-               (SELECT sum(fee_cents) / 100.0 FROM fills WHERE order_id = orders.id) AS fee
-           FROM orders WHERE ?1 IS NULL OR portfolio = ?1 ORDER BY rowid DESC LIMIT ?2""",
+        f"{ORDERS_WITH_FILLS} WHERE ?1 IS NULL OR portfolio = ?1 ORDER BY rowid DESC LIMIT ?2",
         only,
         limit,
     )

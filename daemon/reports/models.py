@@ -14,12 +14,23 @@ def build_model_report(reader: Reader, name: str) -> dict[str, Any]:
     if row is None:
         cure = "Wait for its first fit" if portfolio.model_key else "Give it a [portfolio.model] table"
         raise InputError(f'"{name}" has no fitted model. {cure}.')
-    state = json.loads(row["state"])
-    copula = state.get("copula")
+    estimates = _estimates(json.loads(row["settings"]), json.loads(row["state"]))
     return {
         "portfolio": name,
-        "settings": json.loads(row["settings"]),
         **{key: row[key] for key in ("date", "seconds", "slowest_seconds")},
+        **estimates,
+    }
+
+
+def _estimates(settings: dict[str, Any], state: dict[str, Any]) -> dict[str, Any]:
+    copula, members = (
+        state.get("copula"),
+        zip(settings.get("models", ()), state.get("members", ()), strict=True),
+    )
+    return {
+        "settings": settings,
+        "summary": state.get("summary", {}),
+        "members": [_estimates(*member) for member in members],
         "steps": {
             step: {"date": state["last_done"][step], "age": state["age"][step]}
             for step in ("refit", "reselect")

@@ -5,6 +5,7 @@ from collections import deque
 from fractions import Fraction
 from typing import Any
 
+from daemon.reports.risk import breach_record
 from daemon.reports.statistics import performance
 from daemon.store.reader import Reader, StoredPortfolio
 
@@ -31,14 +32,6 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         (day["traded_cents"] - before) / max(day["equity_cents"], 1)
         for day, before in zip(days, traded, strict=False)
     ]
-    breaches = {
-        level: (rate, count)
-        for level, rate, count in reader.rows(
-            """SELECT level, avg(-realized_return > var), count(*) FROM forecasts
-               WHERE portfolio = ? AND realized_return IS NOT NULL GROUP BY level""",
-            name,
-        )
-    }
     return {
         "first_day": days[0]["date"] if days else None,
         "last_day": days[-1]["date"] if days else None,
@@ -51,9 +44,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         "missed_decisions": reader.value(
             "SELECT count(*) FROM decisions WHERE portfolio = ? AND outcome = 'missed'", name
         ),
-        "forecast_days": breaches.get(0.95, (None, 0))[1],
-        "var_95_breach_rate": breaches.get(0.95, (None, 0))[0],
-        "var_99_breach_rate": breaches.get(0.99, (None, 0))[0],
+        **breach_record(portfolio.state.forecast_days, portfolio.state.breaches),
         "fallbacks": count_fallbacks(reader, name),
         "caveats": caveats(reader, name),
     }

@@ -7,6 +7,7 @@ from typing import Any
 from daemon.errors import abridge
 from daemon.portfolio.state import CASH_TOLERANCE_CENTS
 from daemon.reports.performance import caveats, count_fallbacks
+from daemon.reports.risk import breach_record, next_risk
 from daemon.store.lock import is_locked
 from daemon.store.reader import Reader, StoredPortfolio
 from daemon.store.requests import pending_requests
@@ -78,13 +79,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
     positions = reader.rows(
         "SELECT * FROM positions WHERE portfolio = ? AND date = ?", name, today["date"]
     ).fetchall()
-    risk = {
-        f"{measure}_{round(100 * row['level'])}": row[measure]
-        for row in reader.rows(
-            "SELECT * FROM forecasts WHERE portfolio = ? AND date > ?", name, today["date"]
-        )
-        for measure in ("var", "cvar")
-    }
+    risk = next_risk(reader, name, today["date"])
     decision = reader.row(
         "SELECT * FROM decisions WHERE portfolio = ? ORDER BY date DESC, time DESC LIMIT 1", name
     )
@@ -97,7 +92,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
     if (surplus := portfolio.state.cash_difference_cents) > CASH_TOLERANCE_CENTS:
         warnings.append(f"the broker has {surplus / 100:,.2f} more cash than the books explain")
     model_date = reader.value("SELECT date FROM model_states WHERE key = ?", portfolio.model_key)
-    if positions and portfolio.model_key and not risk:
+    if positions and portfolio.model_key and risk["var_95"] is None:
         warnings.append("no risk forecast: the model does not cover every holding")
     return {
         "mode": portfolio.state.mode,
@@ -112,8 +107,8 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         "fees": today.get("fees_cents", 0) / 100,
         "positions": len(positions),
         "working_orders": reader.working_orders(name),
-        **dict.fromkeys(("var_95", "cvar_95", "var_99", "cvar_99")),
         **risk,
+        **breach_record(portfolio.state.forecast_days, portfolio.state.breaches),
         "model_date": model_date,
         "last_decision": decision and decision["date"],
         "next_decision": reader.value("SELECT next_decision FROM portfolios WHERE name = ?", name),

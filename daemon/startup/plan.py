@@ -73,7 +73,9 @@ def make_plan(config: Config) -> Plan:
     tradable = tuple(symbol for symbol in known if symbol not in (benchmark, feed.info.benchmark))
     default = tuple(symbol for symbol in tradable if symbol in (scope.symbols or tradable))
     portfolios = tuple(
-        bind_portfolio(config, each, _symbols_of(config, each, tradable, default, benchmark), calendar.name)
+        bind_portfolio(
+            config, each, _symbols_of(config, each, tradable, default, benchmark), calendar.name, benchmark
+        )
         for each in config.portfolios
     )
     brokers = {spec.name: spec.broker.build() for spec in portfolios}
@@ -120,7 +122,7 @@ def make_plan(config: Config) -> Plan:
 
 
 def _depth(portfolios: Sequence[PortfolioSpec]) -> int:
-    return max(spec.model.window if spec.model else 0 for spec in portfolios)
+    return max(spec.depth for spec in portfolios)
 
 
 def _outside(config: Config, key: str, day: date, days: Sequence[DailyBars]) -> InputError:

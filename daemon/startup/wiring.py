@@ -1,7 +1,6 @@
 """Builds an engine from a plan and whatever the database already holds."""
 
 import asyncio
-import hashlib
 import logging
 from collections.abc import Callable
 from datetime import date, datetime
@@ -12,6 +11,7 @@ from daemon.market.delivery import Delivery
 from daemon.market.history import History
 from daemon.market.live_delivery import LiveDelivery
 from daemon.market.market import Market
+from daemon.market.selector import Selector
 from daemon.operations.notifier import Notifier
 from daemon.portfolio.book import Book, Context
 from daemon.portfolio.ledger import Entry
@@ -39,7 +39,8 @@ async def build_engine(
     on_day_closed: Callable[[date], None],
 ) -> tuple[Engine, Delivery]:
     config, calendar, reader = plan.config, plan.calendar, store.reader
-    models = _build_models(plan, outset, store)
+    selectors = {spec.selection_key: Selector(spec, calendar, store) for spec in plan.portfolios}
+    models = _build_models(plan, outset, store, selectors)
     _register(plan, outset, links, store, models, notifier)
     await store.commit()
 
@@ -53,7 +54,12 @@ async def build_engine(
     portfolios = []
     for spec in plan.portfolios:
         book = Book(
-            spec, plan.brokers[spec.name], progress[spec.name].ledger, links[spec.name].state, context
+            spec,
+            plan.brokers[spec.name],
+            progress[spec.name].ledger,
+            links[spec.name].state,
+            context,
+            selectors[spec.selection_key],
         )
         portfolios.append(Portfolio(book, models.get(spec.name), progress[spec.name], links[spec.name].error))
 
@@ -73,19 +79,20 @@ async def build_engine(
     return Engine(delivery, market, portfolios, context, settings), delivery
 
 
-def _build_models(plan: Plan, outset: Outset, store: Writer) -> dict[str, SharedModel]:
+def _build_models(
+    plan: Plan, outset: Outset, store: Writer, selectors: dict[str, Selector]
+) -> dict[str, SharedModel]:
     """By portfolio name. A model whose symbols were changed carries on from the state it had before."""
     shared: dict[str, SharedModel] = {}
     models = {}
     for spec in plan.portfolios:
         if spec.model is None:
             continue
-        key, description = (
-            hashlib.sha256(spec.model_identity.encode()).hexdigest()[:16],
-            spec.description["model"],
-        )
+        key, description = spec.model_key, spec.description["model"]
         if key not in shared:
-            shared[key] = SharedModel(key, spec.model, description, spec.symbols, plan.config.daemon.seed)
+            shared[key] = SharedModel(
+                spec, spec.model, selectors[spec.selection_key], plan.config.daemon.seed
+            )
             old = outset.stored.get(spec.name)
             in_use = any(stored.model_key == key for stored in outset.stored.values())
             source = key if in_use else old.model_key if old else None

@@ -30,7 +30,7 @@ _STATEMENTS = {
     },
     **{
         table: f"INSERT OR FAIL INTO {table} VALUES {{}}"
-        for table in ("jobs", "prices", "positions", "equity", "events")
+        for table in ("jobs", "prices", "positions", "equity", "events", "contributions")
     },
     "journal": """INSERT OR FAIL INTO journal (portfolio, time, kind, symbol, quantity, cash_cents,
         cost_cents, fee_cents, price, receivable_cents, reference, part) VALUES {}""",
@@ -40,7 +40,8 @@ _STATEMENTS = {
     "orders": _upsert("orders", "id", "quantity", "limit_price", "filled", "status", "reason"),
     "states": "UPDATE portfolios SET state = column2 FROM (VALUES {}) WHERE name = column1",
     "answers": "UPDATE requests SET is_done = column2, outcome = column3 FROM (VALUES {}) WHERE id = column1",
-    "forecasts": "INSERT OR FAIL INTO forecasts (portfolio, date, level, var, cvar) VALUES {}",
+    "forecasts": """INSERT OR FAIL INTO forecasts (portfolio, date, level, var, cvar, raw_var, raw_cvar)
+        VALUES {}""",
     "outcomes": """UPDATE forecasts SET realized_return = column3 FROM (VALUES {})
         WHERE portfolio = column1 AND date = column2""",
     "next decisions": "UPDATE portfolios SET next_decision = column2 FROM (VALUES {}) WHERE name = column1",
@@ -131,10 +132,21 @@ class Records:
         value: float | None,
         note: str | None,
         excluded: Mapping[str, str],
+        grounds: Mapping[str, Any] | None,
     ) -> None:
         reasons = _json(excluded) if excluded else None
         self._rows["decisions"].append(
-            (portfolio, str(day), _iso(time), outcome, equity_cents, value, note, reasons)
+            (
+                portfolio,
+                str(day),
+                _iso(time),
+                outcome,
+                equity_cents,
+                value,
+                note,
+                reasons,
+                grounds and _json(grounds),
+            )
         )
 
     def weights(
@@ -150,8 +162,13 @@ class Records:
             (portfolio, str(day), fallback.subject, fallback.used, fallback.reason)
         )
 
-    def forecast(self, portfolio: str, day: date, level: float, value_at_risk: float, cvar: float) -> None:
-        self._rows["forecasts"].append((portfolio, str(day), level, value_at_risk, cvar))
+    def forecast(
+        self, portfolio: str, day: date, level: float, raw: tuple[float, float], scale: float
+    ) -> None:
+        self._rows["forecasts"].append((portfolio, str(day), level, scale * raw[0], scale * raw[1], *raw))
+
+    def contributions(self, portfolio: str, day: date, parts: Mapping[str, list[float]]) -> None:
+        self._rows["contributions"] += [(portfolio, str(day), s, *figures) for s, figures in parts.items()]
 
     def forecast_outcome(self, portfolio: str, day: date, realized_return: float) -> None:
         self._rows["outcomes"].append((portfolio, str(day), realized_return))

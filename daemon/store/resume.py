@@ -28,7 +28,6 @@ class Progress:
     last_decision: tuple[date, datetime, str] | None  # its day, time and outcome
     last_rebalanced: date | None
     missed: set[str]  # symbols whose orders from the last rebalance were not carried out
-    exposure: dict[str, float]  # the weights behind the forecast that awaits its outcome
     held_on: list[tuple[date, dict[str, int]]]  # shares at the latest closes
 
 
@@ -54,12 +53,11 @@ def load_progress(reader: Reader, name: str, state: PortfolioState) -> Progress:
         rebalanced[1],
         f"{WITHDRAWN}%",
     )
-    held_on, exposure = [], {}
-    closes = "SELECT date, equity_cents FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT ?"
-    for day, equity in reversed(reader.rows(closes, name, HELD_DAYS).fetchall()):
+    held_on = []
+    closes = "SELECT date FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT ?"
+    for (day,) in reversed(reader.rows(closes, name, HELD_DAYS).fetchall()):
         rows = reader.rows("SELECT * FROM positions WHERE portfolio = ? AND date = ?", name, day).fetchall()
         held_on.append((date.fromisoformat(day), {row["symbol"]: row["quantity"] for row in rows}))
-        exposure = {row["symbol"]: row["value_cents"] / equity for row in rows if equity > 0}
     return Progress(
         ledger,
         state,
@@ -67,7 +65,6 @@ def load_progress(reader: Reader, name: str, state: PortfolioState) -> Progress:
         decided and (date.fromisoformat(decided[0]), datetime.fromisoformat(decided[1]), decided[2]),
         to_date(rebalanced[0]),
         {row[0] for row in missed},
-        exposure,
         held_on,
     )
 

@@ -1,6 +1,7 @@
 """Models of how assets move together."""
 
 from riskmodels.copulas.copula import Copula
+from riskmodels.copulas.dcc import DccCopula
 from riskmodels.copulas.factor import FactorCopula
 from riskmodels.copulas.gaussian import GaussianCopula
 from riskmodels.copulas.mixture import MixtureCopula
@@ -14,4 +15,5 @@ COPULAS: dict[str, type[Copula]] = {
     "r-vine": RVineCopula,
     "c-vine": CVineCopula,
     "factor": FactorCopula,
+    "dcc": DccCopula,
 }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize
 
 from riskmodels import student
 from riskmodels.arrays import Floats
@@ -18,7 +18,6 @@ from riskmodels.model import State
 _MIN_NU, _MAX_NU = 2.5, 200.0
 _TOLERANCE = 1e-3  # in 1 / nu, well inside its standard error
 _MAX_ROUNDS = 10
-_MIXING_GRID = np.linspace(-6.0, 6.0, 193)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +47,8 @@ class StudentCopula(Copula):
         return cls(correlation, nu)
 
     def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
-        # The chi-square comes by inversion of fixed draws, so scenarios move smoothly as nu does.
-        chi_square = 2.0 * special.gammaincinv(self.nu / 2.0, special.ndtr(_MIXING_GRID))
-        log_mixing = np.interp(draws.shared("mixing"), _MIXING_GRID, 0.5 * np.log(self.nu / chi_square))
         values = GaussianCopula(self.correlation).sample(symbols, draws)[0][1]
-        values *= np.exp(log_mixing)
+        values *= student.mixing(draws.shared("mixing"), self.nu)
         return [(1.0, student.to_scores(values, self.nu, overwrite=True))]
 
     def state(self) -> State:

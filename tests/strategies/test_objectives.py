@@ -6,7 +6,7 @@ from scipy import optimize, sparse
 
 from riskmodels import Forecast, GarchCopula, ScenarioSet
 from strategies import EqualWeight, MaxSharpe, MinCVaR, Problem, SolveError, Strategy
-from strategies.bounds import highest_gain
+from strategies.region import Region
 from tests.support import sample_returns, window_of
 
 RETURNS = np.expm1(sample_returns())
@@ -138,7 +138,7 @@ def test_without_a_positive_mean_max_sharpe_takes_least_variance_and_says_so():
     forecast = Forecast(("A", "B"), 1, np.array([-1e-3, -1e-4]), np.diag(variances), ())
     solution = MaxSharpe().solve(problem_of(forecast))
     assert solution.weights == pytest.approx([0.8, 0.2], abs=1e-6)
-    assert "minimum variance" in solution.note
+    assert "minimum risk" in solution.note
 
 
 @given(st.integers(0, 10**6))
@@ -147,9 +147,8 @@ def test_the_highest_gain_is_that_of_a_dense_search(seed):
     gains, current, cost = random.normal(size=2), random.random(2), random.random()
     weights = np.linspace([0.2, 0.8], [0.8, 0.2], 6001)
     best = (weights @ gains - cost * np.abs(weights - current).sum(axis=1)).max()
-    assert highest_gain(gains, current, cost, np.full(2, 0.2), np.full(2, 0.8)) == pytest.approx(
-        best, abs=1e-3
-    )
+    problem = Problem(("A", "B"), None, current, np.full(2, 0.2), np.full(2, 0.8), cost)
+    assert Region.of(problem).highest(gains)[0] == pytest.approx(best, abs=1e-3)
 
 
 @pytest.mark.parametrize("objective", [MinCVaR(), MaxSharpe()])

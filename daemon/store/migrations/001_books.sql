@@ -90,6 +90,7 @@ CREATE TABLE decisions (
     objective_value REAL,
     note TEXT,
     excluded TEXT,  -- JSON: symbol -> why it could not be bought
+    grounds TEXT,  -- JSON: the model, forecast, costs and binding limits behind it
     PRIMARY KEY (portfolio, date, time)
 ) WITHOUT ROWID;
 
@@ -117,8 +118,23 @@ CREATE TABLE forecasts (
     level REAL NOT NULL,
     var REAL NOT NULL,
     cvar REAL NOT NULL,
+    raw_var REAL NOT NULL,  -- the model's own, before the correction by its record
+    raw_cvar REAL NOT NULL,
     realized_return REAL,
     PRIMARY KEY (portfolio, date, level)
+) WITHOUT ROWID;
+
+-- Each holding's part of the corrected forecast.
+CREATE TABLE contributions (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    weight REAL NOT NULL,
+    var_95 REAL NOT NULL,
+    cvar_95 REAL NOT NULL,
+    var_99 REAL NOT NULL,
+    cvar_99 REAL NOT NULL,
+    PRIMARY KEY (portfolio, date, symbol)
 ) WITHOUT ROWID;
 
 CREATE TABLE orders (

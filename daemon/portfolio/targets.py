@@ -1,0 +1,71 @@
+"""From an outlook to target weights, and the grounds for them that `tailkeeper explain` shows."""
+
+import asyncio
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from daemon.calendar import Session
+from daemon.portfolio.book import Book
+from daemon.portfolio.shared_model import Outlook
+from daemon.schedule import HOLDING_DAYS
+from riskmodels import Forecast
+from strategies import EqualWeight, SolveError, Target
+
+Grounds = dict[str, Any]
+
+_LEVEL = 0.95
+
+
+async def find_target(
+    book: Book, outlook: Outlook, held: Mapping[str, float], frozen: Collection[str], session: Session
+) -> tuple[Target, Grounds | None]:
+    spec, history, limit = book.spec, book.context.history, book.context.time_limit
+    symbols, forecast, strategy = outlook.universe.symbols, outlook.forecast, spec.strategy
+    age = (book.context.clock.now() - session.close) / timedelta(hours=1)
+    if age > (spec.limits.max_price_age_hours or age):
+        raise SolveError(f"the prices are {age:.1f} hours old, over max_price_age_hours")
+    if strategy.groups:
+        renamed = {
+            n: replace(g, symbols=history.current_names(g.symbols)) for n, g in strategy.groups.items()
+        }
+        strategy = replace(strategy, groups=renamed)
+    if forecast is None and isinstance(strategy.objective, EqualWeight):  # too quick to be worth a thread
+        target = strategy.decide(symbols, None, held, frozen, time_limit=limit)
+        return target, {"binding": target.binding} if target.binding else None
+
+    tariff = book.broker.costs.on(session.day)
+    share = (forecast.horizon if forecast else 1) / HOLDING_DAYS[spec.settings.rebalance]
+    costs = {symbol: share * tariff.proportional(history.prices[symbol]) for symbol in symbols}
+
+    def solve() -> tuple[Target, Grounds]:
+        target = strategy.decide(symbols, forecast, held, frozen, costs, limit, spec.modelled_benchmark)
+        cost = sum(rate * abs(target.weights[s] - held.get(s, 0.0)) for s, rate in costs.items())
+        grounds = {
+            "binding": target.binding,
+            "model": outlook.model,
+            "charge": cost * (strategy.cost_aversion or 0.0),
+        }
+        return target, grounds | (_expectations(forecast, held, target.weights) if forecast else {})
+
+    try:
+        return await asyncio.wait_for(asyncio.to_thread(solve), limit)
+    except TimeoutError:
+        raise SolveError(f"the solve took over {limit:g} s") from None
+
+
+def _expectations(forecast: Forecast, held: Mapping[str, float], target: Mapping[str, float]) -> Grounds:
+    found: Grounds = {"horizon": forecast.horizon, "scenarios": len(forecast.pooled[0])}
+    for name, by_symbol in (("held", held), ("target", target)):
+        weights = np.array([by_symbol.get(symbol, 0.0) for symbol in forecast.symbols])
+        in_tail = forecast.tail_losses(weights, _LEVEL)[1]
+        found[name] = {
+            "mean": float(forecast.mean @ weights),
+            "volatility": forecast.volatility(weights),
+            "cvar_95": float(in_tail @ weights),
+        }
+    figures = np.column_stack([forecast.mean, np.sqrt(np.diag(forecast.covariance)), in_tail]).round(6)
+    return found | {"symbols": dict(zip(forecast.symbols, figures.tolist(), strict=True))}

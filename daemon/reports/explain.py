@@ -1,0 +1,75 @@
+"""`tailkeeper explain`: why did it trade that?"""
+
+import json
+from datetime import date
+from typing import Any
+
+from daemon.errors import InputError
+from daemon.reports.holdings import ORDERS_WITH_FILLS
+from daemon.store.reader import Reader
+
+
+def build_explanation(reader: Reader, name: str, day: date | str | None = None) -> dict[str, Any]:
+    """The last decision made on or before `day`."""
+    reader.portfolios(name)
+    query = "SELECT * FROM decisions WHERE portfolio = ? AND date <= ? ORDER BY date DESC, time DESC LIMIT 1"
+    if (decision := reader.row(query, name, str(day or date.max))) is None:
+        first = reader.value("SELECT min(date) FROM decisions WHERE portfolio = ?", name)
+        cure = f"Its first is of {first}" if first else "Wait for its first"
+        raise InputError(f'"{name}" has made no decision{f" by {day}" if day else ""}. {cure}.')
+    when, grounds = decision["date"], json.loads(decision["grounds"] or "{}")
+    query = "SELECT settings FROM settings WHERE portfolio = ?1 ORDER BY since > ?2, since DESC LIMIT 1"
+    settings = json.loads(reader.value(query, name, when))
+    orders = reader.rows(
+        f"{ORDERS_WITH_FILLS} WHERE portfolio = ? AND created_at = ?", name, decision["time"]
+    )
+    fallbacks = reader.rows(
+        "SELECT subject, used, reason FROM fallbacks WHERE portfolio = ? AND date = ?", name, when
+    )
+    found = {
+        "portfolio": name,
+        "asked_for": day and str(day),
+        **{key: decision[key] for key in ("date", "time", "outcome", "objective_value", "note")},
+        "equity": decision["equity_cents"] / 100,
+        "settings": settings,
+        "model": grounds.get("model"),
+        "forecast": {key: grounds[key] for key in ("horizon", "scenarios", "held", "target")}
+        if "horizon" in grounds
+        else None,
+        "cost_charged": grounds.get("charge"),
+        "binding": grounds.get("binding", []),
+        "excluded": json.loads(decision["excluded"] or "{}"),
+        "fallbacks": [dict(row) for row in fallbacks],
+        "orders": [dict(row) for row in orders],
+    }
+    return found | {"symbols": _symbols(reader, found, grounds.get("symbols", {}))}
+
+
+def _symbols(
+    reader: Reader, found: dict[str, Any], forecasts: dict[str, list[float]]
+) -> list[dict[str, Any]]:
+    orders, rows = {order["symbol"]: order for order in found["orders"]}, []
+    if found["outcome"] not in ("rebalanced", "limited"):
+        return []
+    query = "SELECT symbol, held, weight FROM weights WHERE portfolio = ? AND date = ?"
+    for symbol, held, weight in reader.rows(query, found["portfolio"], found["date"]):
+        change, why = abs(weight - held), found["excluded"].get(symbol)
+        if why is None and symbol not in orders and change > 1e-6:
+            is_small = change * (1.0 - found["settings"]["cash_buffer"]) < found["settings"]["min_trade"]
+            why = "under min_trade" if is_small else "lots, cash or limits"
+        mean, volatility, tail_loss = forecasts.get(symbol, (None,) * 3)
+        rows.append(
+            {
+                "symbol": symbol,
+                "held": held,
+                "target": weight,
+                "mean": mean,
+                "volatility": volatility,
+                "tail_loss": tail_loss,
+                "ordered": orders[symbol]["quantity"] if symbol in orders else None,
+                "remark": why,
+            }
+        )
+    return sorted(
+        rows, key=lambda row: (-round(abs(row["target"] - row["held"]), 6), -row["target"], row["symbol"])
+    )

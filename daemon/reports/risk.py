@@ -1,0 +1,30 @@
+"""The next day's risk forecast, and the record of the earlier ones."""
+
+from typing import Any
+
+from daemon.store.reader import Reader
+
+LEVELS = (95, 99)  # per cent
+
+
+def next_risk(reader: Reader, name: str, after: str | None) -> dict[str, Any]:
+    query = "SELECT * FROM {} WHERE portfolio = ? AND date > ?"
+    rows = {round(100 * row["level"]): row for row in reader.rows(query.format("forecasts"), name, after)}
+    risk = {
+        f"{measure}_{level}": rows[level][measure] if level in rows else None
+        for level in LEVELS
+        for measure in ("var", "cvar", "raw_var", "raw_cvar")
+    }
+    parts = reader.rows(query.format("contributions") + " ORDER BY cvar_95 DESC", name, after)
+    keys = ("symbol", "weight", "var_95", "cvar_95", "var_99", "cvar_99")
+    return risk | {"contributions": [{key: row[key] for key in keys} for row in parts]}
+
+
+def breach_record(days: int, breaches: dict[str, int]) -> dict[str, Any]:
+    """`breaches` are counts under names such as var_95 and raw_var_95."""
+    names = [f"{measure}_{level}" for level in LEVELS for measure in ("var", "raw_var")]
+    return {
+        "forecast_days": days,
+        **{f"{name}_breaches": breaches.get(name, 0) for name in names},
+        **{f"{name}_breach_rate": breaches.get(name, 0) / days if days else None for name in names},
+    }

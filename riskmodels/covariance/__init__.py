@@ -1,0 +1,1 @@
+"""Models that forecast a covariance matrix from daily returns."""
