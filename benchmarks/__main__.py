@@ -6,7 +6,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the daemon does; it holds for the peers too
 
-BENCHMARKS = ("margins", "min_cvar", "replay", "responsiveness", "copulas")
+BENCHMARKS = ("margins", "objectives", "replay", "responsiveness", "copulas")
 LINE = "{:<28} {:<22} {:>9} {:>9} {:>7} {:>11}  {}"
 
 

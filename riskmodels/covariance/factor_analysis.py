@@ -50,7 +50,9 @@ class _FactorModel(RollingModel[FactorAnalysis]):
         if is_new:
             memory["fits"] = memory.get("fits", -1) + 1
             starts = [memory["logs"]] if "logs" in memory else []
-            starts += [np.zeros(assets)] if memory["fits"] % _COLD_START_EVERY == 0 else []
+            if memory["fits"] % _COLD_START_EVERY == 0:  # there are often several peaks
+                unexplained = 1.0 / np.diag(np.linalg.inv(correlation))
+                starts += [np.zeros(assets), np.log(np.maximum(unexplained, _LEAST_UNIQUENESS))]
             search = {"bounds": [(np.log(_LEAST_UNIQUENESS), 0.0)] * assets, "options": {"ftol": 1e-12}}
             peaks = [
                 optimize.minimize(loss, start, jac=True, method="L-BFGS-B", **search) for start in starts
