@@ -42,6 +42,11 @@ class TradingCalendar:
         self._sessions: list[Session] = []
         self._days: list[date] = []
 
+    @property
+    def zone(self) -> str:
+        """The exchange's, by name."""
+        return str(exchange_calendars.calendar_utils._default_calendar_factories[self.name].tz)
+
     def between(self, first: date, last: date) -> list[Session]:
         """The sessions from `first` to `last`, both included."""
         self._cover(first, last)

@@ -3,8 +3,7 @@
 import asyncio
 import logging
 import time
-from collections import ChainMap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -12,7 +11,8 @@ from brokers.simulated import Quotes
 from daemon.calendar import Session
 from daemon.feeds.actions import Action
 from daemon.feeds.feed import DailyBars
-from daemon.market.delivery import Delivery
+from daemon.market.delivery import Batch, Delivery
+from daemon.market.intraday import Intraday
 from daemon.market.market import Market
 from daemon.operations.controls import Controls
 from daemon.operations.health import Health
@@ -34,6 +34,7 @@ class EngineSettings:
     delist_after: int
     last_closed: Session | None
     last_tick: datetime | None
+    keep_tick_days: int
     on_day_closed: Callable[[date], None]
 
 
@@ -51,8 +52,8 @@ class Engine:
         self._external = [portfolio for portfolio in portfolios if not portfolio.book.simulator]
         self._controls = Controls(portfolios, market, context, self._take_actions)
         self._health = Health(context.store.records, context.notifier)
-        self._closed, self._last_tick = settings.last_closed, settings.last_tick
-        self._latest: dict[str, float] = {}  # from the present session's ticks
+        self._closed = settings.last_closed
+        self._intraday = Intraday(market, portfolios, context, settings.last_tick, settings.keep_tick_days)
         self._chores_at = 0.0
         self._is_stopping = False
 
@@ -62,13 +63,17 @@ class Engine:
         self._context.clock.wake()
 
     async def run(self, jobs: Iterable[Job]) -> None:
-        for job in jobs:
+        for number, job in enumerate(jobs):
             self._session = session = job.session
+            if number == 0 and not self._delivery.is_done(session):
+                self._intraday.resume(session)
             if not await self._wait_for(job):
                 break
             if job.name == "open":
                 for portfolio in self._portfolios:
                     portfolio.entitlements.open(session)
+            elif job.is_early:
+                await self._decide_early(job)
             elif job.name == "decide":
                 await self._close_out_the_silent(session)
                 for portfolio in self._portfolios:
@@ -98,17 +103,20 @@ class Engine:
             now = clock.now()
             if now >= job.due and (job.name == "open" or self._delivery.is_done(session)):
                 break
-            until = min(
-                [job.due if now < job.due else job.due + _OVERDUE_WAIT * (1 + (now - job.due).days), *polls]
+            is_last_call = job.is_early and now >= job.due  # for the ticks up to now
+            overdue = now if is_last_call else job.due + _OVERDUE_WAIT * (1 + (now - job.due).days)
+            event = await self._delivery.next_event(
+                session, min([job.due if now < job.due else overdue, *polls])
             )
-            event = await self._delivery.next_event(session, until)
             is_idle = event is None and self._settings.is_live
             if isinstance(event, DailyBars):
                 await self._take_bars(self._market.screen(event))
-            elif isinstance(event, Quotes):
-                await self._take_ticks(event)
+            elif isinstance(event, Batch):
+                await self._intraday.take(session, event)
             elif event:
                 await self._take_actions(event)
+            if is_last_call and (event is None or (isinstance(event, Batch) and event.is_live)):
+                break
         return True
 
     async def _do_chores(self) -> None:
@@ -131,12 +139,16 @@ class Engine:
         is_between_closes = self._settings.is_live and not self._delivery.is_done(session)
         for portfolio in self._portfolios:
             await portfolio.tend(
-                self._prices() if is_trading else None, self._closed if is_between_closes else None
+                self._intraday.prices if is_trading else None, self._closed if is_between_closes else None
             )
 
-    def _prices(self) -> Mapping[str, float]:
-        closes = self._context.history.prices
-        return ChainMap(self._latest, closes) if self._latest else closes
+    async def _decide_early(self, job: Job) -> None:
+        if self._context.clock.now() < job.session.close and (
+            context := await self._intraday.provisional(job.session)
+        ):
+            for portfolio in self._portfolios:
+                if portfolio.book.spec.settings.decide_at == job.name:
+                    await portfolio.decide_early(job.session, context)
 
     async def _take_actions(self, actions: list[Action]) -> None:
         new = [action for action in actions if self._market.is_new(action, actions)]
@@ -147,27 +159,19 @@ class Engine:
         # Nothing in this loop waits, so an action and its entries reach the disk together.
         for action in new:
             self._market.admit(action)
-            self._latest.pop(action.symbol, None)
+            self._intraday.latest.pop(action.symbol, None)
             same_day = self._market.actions_on(action.day)
             for portfolio in self._portfolios:
                 portfolio.entitlements.book(action, self._session, same_day)
         await self._market.restate(new)
 
-    async def _take_ticks(self, ticks: Quotes) -> None:
-        prices = self._market.believable(ticks.prices)
-        self._latest |= prices
-        if any(portfolio.execution.working for portfolio in self._portfolios):
-            self._last_tick = max(ticks.time, self._last_tick or ticks.time)
-            self._context.store.records.facts(last_tick=self._last_tick.isoformat())
-            await self._trade(Quotes(ticks.time, prices, ticks.volumes))
-
     async def _take_bars(self, bars: DailyBars) -> None:
         session = self._session
-        # After ticks, the open is in the past.
-        if bars.opens and not (self._last_tick and self._last_tick >= session.open):
-            self._latest = self._market.believable(bars.opens)
-            await self._trade(Quotes(session.open, self._latest, bars.volumes))
-        self._latest = {}
+        await self._intraday.finish(session, self._delivery.take_dropped())
+        if bars.opens and not self._intraday.has_traded(session):  # after ticks, the open is in the past
+            self._intraday.latest = opens = self._market.believable(bars.opens)
+            await self._trade(Quotes(session.open, opens, bars.volumes))
+        self._intraday.latest = {}
         if bars.closes:
             self._context.history.append(bars)
             self._context.store.records.prices(bars)
@@ -175,7 +179,7 @@ class Engine:
 
     async def _trade(self, quotes: Quotes) -> None:
         for portfolio in self._portfolios:
-            await portfolio.observe(quotes, self._prices())
+            await portfolio.observe(quotes, self._intraday.prices)
 
     async def _close_out_the_silent(self, session: Session) -> None:
         """A symbol that has had no price for long enough is taken to be delisted."""

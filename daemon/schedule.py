@@ -1,9 +1,8 @@
 """What the engine does on each trading day, and on which days a portfolio rebalances."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Literal
 
 from daemon.calendar import Session, TradingCalendar
 from daemon.config.file import Rebalance
@@ -14,19 +13,32 @@ HOLDING_DAYS: dict[Rebalance, float] = {"daily": 1, "weekly": 5, "monthly": 21, 
 
 @dataclass(frozen=True)
 class Job:
-    name: Literal["open", "decide", "close"]
+    """The names are open, decide and close, and before decide such as "close-15m"."""
+
+    name: str
     session: Session
     due: datetime
+    is_early: bool = False
 
 
-def jobs(calendar: TradingCalendar, first: date, last: date, delay: timedelta) -> Iterator[Job]:
+def jobs(
+    calendar: TradingCalendar, first: date, last: date, delay: timedelta, leads: Collection[int] = ()
+) -> Iterator[Job]:
     """Each session's jobs in order, as one-shot instants. Its bars are final `delay` after its close.
 
-    The books close after the decision, whose fills they may include.
+    The books close after the decision, whose fills they may include. `leads` are the minutes before the
+    close at which some portfolios decide.
     """
     session = calendar.session(first)
     while session.day <= last:
         yield Job("open", session, session.open)
+        for lead in sorted(leads, reverse=True):
+            yield Job(
+                f"close-{lead}m",
+                session,
+                max(session.close - timedelta(minutes=lead), session.open),
+                is_early=True,
+            )
         yield Job("decide", session, session.close + delay)
         yield Job("close", session, session.close + delay)
         session = calendar.after(session.day)

@@ -18,7 +18,8 @@ from daemon.operations.stopping import Stopper
 from daemon.schedule import jobs
 from daemon.startup.accounts import linked_accounts
 from daemon.startup.continuity import Outset, find_outset
-from daemon.startup.plan import FOREVER, Plan, data_warnings
+from daemon.startup.data_quality import data_warnings
+from daemon.startup.plan import FOREVER, Plan
 from daemon.startup.wiring import build_engine
 from daemon.store.reader import NoDatabase, open_reader
 from daemon.store.resume import to_date
@@ -160,7 +161,10 @@ async def _run_engine(
 
     async with AsyncExitStack() as stack:
         # A replay's clock must not go back on a restart. And nothing can happen before the first decision.
-        is_at_close = outset.day == outset.first_day or (outset.past and outset.past[-1].day >= outset.day)
+        leads = {spec.settings.lead for spec in plan.portfolios} - {0}
+        is_at_close = (outset.day == outset.first_day and not leads) or (
+            outset.past and outset.past[-1].day >= outset.day
+        )
         start = (calendar.session(outset.day) if is_at_close else calendar.before(outset.day)).close
         clock: Clock = PacedClock(start, calendar, speed) if speed else ReplayClock(start)
         if is_live:
@@ -180,9 +184,9 @@ async def _run_engine(
             on_day_closed=on_day_closed,
         )
         stack.push_async_callback(delivery.close)
-        query = "SELECT job FROM jobs WHERE job IN ('open', 'decide') AND date = ?"
+        query = "SELECT job FROM jobs WHERE job != 'close' AND date = ?"
         begun = {(row[0], outset.day) for row in store.reader.rows(query, str(outset.day))}
-        schedule = jobs(calendar, outset.day, last, info.delay if is_live else timedelta(0))
+        schedule = jobs(calendar, outset.day, last, info.delay if is_live else timedelta(0), leads)
         options.stopper.attach(engine.stop)
         await engine.run(job for job in schedule if (job.name, job.session.day) not in begun)
 

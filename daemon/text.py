@@ -5,7 +5,7 @@ from pathlib import Path
 
 from daemon.errors import InputError
 
-MAX_FILE_BYTES = 1 << 30
+_MAX_BYTES = 64 << 20  # of a file that is read whole
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,19 +15,54 @@ _MARKS = (
 )
 
 
+class Decoder:
+    """By the byte-order mark; else UTF-8, and Windows-1252 from where that fails. Lines end in LF."""
+
+    def __init__(self, label: str) -> None:
+        self.is_unicode = True
+        self._label = label
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._held = ""  # a carriage return, which may be half of a line's end
+
+    def decode(self, chunk: bytes) -> str:
+        """An empty chunk ends the file."""
+        if self._decoder is None:
+            self._encoding = _encoding_of(chunk)
+            self._decoder = codecs.getincrementaldecoder(self._encoding)()
+        pending = self._decoder.getstate()[0]
+        try:
+            text = self._decoder.decode(chunk, final=not chunk)
+        except UnicodeDecodeError:
+            self._decoder, self.is_unicode = codecs.getincrementaldecoder("cp1252")("replace"), False
+            text = (
+                self._decoder.decode((pending + chunk).removeprefix(codecs.BOM_UTF8))
+                if self._encoding == "utf-8-sig"
+                else "\0"
+            )
+        if "\0" in text:
+            raise InputError(f"{self._label} is not a text file in a known encoding. Save it as UTF-8 text.")
+        text, self._held = self._held + text, "\r" if text.endswith("\r") else ""
+        text = text.removesuffix(self._held)
+        return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _encoding_of(start: bytes) -> str:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
+    if max(even, odd) > 0.4 * len(start[:200]) and not min(even, odd):
+        return "utf-16-be" if even else "utf-16-le"
+    return "utf-8-sig"
+
+
 def read_text(path: Path) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252. Lines end in a line feed."""
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path} is over {MAX_FILE_BYTES >> 30} GiB. Split it into smaller files.")
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path and permissions.") from error
-    for encoding in [name for mark, name in _MARKS if data.startswith(mark)][:1] or ["utf-8-sig", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is not a text file in a known encoding. Unpack it or save it as UTF-8 text.")
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{path} is over {_MAX_BYTES >> 20} MiB. Check that it is the right file.")
+    decoder = Decoder(str(path))
+    return decoder.decode(data) + decoder.decode(b"")

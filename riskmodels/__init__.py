@@ -9,6 +9,8 @@ from riskmodels.forecast import Forecast, ScenarioSet
 from riskmodels.garch_copula import GarchCopula
 from riskmodels.historical import Historical
 from riskmodels.model import Fallback, ModelSettings, ReturnWindow, RiskModel
+from riskmodels.realized.lasso_var import LassoVar
+from riskmodels.realized.models import DccRealized, EwmaRealized
 
 MODELS: dict[str, type[ModelSettings]] = {
     "garch-copula": GarchCopula,
@@ -18,6 +20,9 @@ MODELS: dict[str, type[ModelSettings]] = {
     "ledoit-wolf": LedoitWolf,
     "factor-analysis": FactorAnalysis,
     "dcc": Dcc,
+    "ewma-realized": EwmaRealized,
+    "dcc-realized": DccRealized,
+    "lasso-var": LassoVar,
     "ensemble": Ensemble,
 }
 

@@ -33,6 +33,10 @@ class Ensemble:
         return max(model.window for model in self.models)
 
     @property
+    def needs_intraday(self) -> bool:
+        return any(getattr(model, "needs_intraday", False) for model in self.models)
+
+    @property
     def named_symbols(self) -> list[str]:
         return [symbol for model in self.models for symbol in getattr(model, "named_symbols", ())]
 

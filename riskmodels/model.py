@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from riskmodels.arrays import Floats
 from riskmodels.forecast import Forecast
+from riskmodels.realized.measures import RealizedDay
 
 _MAX_SCENARIOS = 10_000_000
 
@@ -30,14 +31,20 @@ class Fallback:
 
 @dataclass(frozen=True, eq=False)
 class ReturnWindow:
-    """Daily log returns, shape (days, assets), oldest first. NaN marks a day without a price."""
+    """Daily log returns, shape (days, assets), oldest first. NaN marks a day without a price.
+
+    For a model that sets `needs_intraday`, `realized` has each day's measures, or None.
+    """
 
     symbols: tuple[str, ...]
     dates: NDArray[np.datetime64]
     returns: Floats
+    realized: tuple[RealizedDay | None, ...] = ()
 
     def last(self, days: int) -> "ReturnWindow":
-        return replace(self, dates=self.dates[-days:], returns=self.returns[-days:])
+        return replace(
+            self, dates=self.dates[-days:], returns=self.returns[-days:], realized=self.realized[-days:]
+        )
 
 
 class RiskModel(Protocol):

@@ -37,7 +37,8 @@ def show_explanation(data: dict[str, Any]) -> None:
     if data["note"]:
         print_line(f"Note:      {data['note']}", "yellow")
     if model:
-        print_line(f"Data:      returns from {model['from']} to {model['to']}")
+        provisional = f", the last up to {data['time'][11:16]} UTC" if model.get("is_provisional") else ""
+        print_line(f"Data:      returns from {model['from']} to {model['to']}{provisional}")
         estimated = f", estimated on {model['estimated']}" if model["estimated"] else ""
         print_line(f"Model:     {settings['model']['kind']}{estimated}")
         if model["figures"]:

@@ -37,8 +37,9 @@ def check(config_path: Path) -> None:
     """Validate the config, data and database without trading."""
     config = load_config(config_path)
     from daemon import service
+    from daemon.startup.data_quality import data_warnings, survey
     from daemon.startup.first_day import universes_on
-    from daemon.startup.plan import FOREVER, data_warnings, make_plan
+    from daemon.startup.plan import FOREVER, make_plan
 
     plan = make_plan(config)
     if plan.feed_error:
@@ -53,6 +54,8 @@ def check(config_path: Path) -> None:
         ahead = f"{outset.day} to {plan.last_day}, {remaining} trading days" if remaining else "nothing"
     click.echo(f"Feed:      {info.label}")
     click.echo(f"Prices:    {len(plan.symbols)} symbols, {span}, taken as {info.basis}")
+    for note in info.notes:
+        click.echo(f"           {note}")
     click.echo(f"Market:    {plan.calendar.name}, benchmark {plan.benchmark or 'none'}")
     click.echo(f"Database:  {config.daemon.database} ({'existing' if outset.stored else 'new'})")
     click.echo(f"To run:    {ahead}")
@@ -67,7 +70,8 @@ def check(config_path: Path) -> None:
             )
         if spec.name in outset.changes:
             click.echo(f"           changed since the last run: {', '.join(outset.changes[spec.name])}")
-    click.echo("OK")
+    views.show_survey(survey(plan))
+    click.echo("\nOK")
 
 
 @click.command()

@@ -37,6 +37,12 @@ _STATUS = (
     ("Next decision", "next_decision", "s"),
     ("Fallbacks", "fallbacks", "d"),
 )
+_LIVE = (
+    ("Latest tick, UTC", "live_time", "s"),
+    ("  equity", "live_equity", _MONEY),
+    ("  P&L today", "live_pnl", _CHANGE),
+    ("  loss over VaR 95%", "live_loss_over_var_95", ".0%"),
+)
 _REPORT = (
     ("Final equity", "equity", ",.0f"),
     ("Final wealth", "final_wealth", ".3f"),
@@ -71,6 +77,16 @@ _ORDERS = (
     ("Price", "price", _MONEY),
     ("Status", "status", ""),
 )
+_SURVEY = (
+    ("Symbol", "symbol", ""),
+    ("First", "first", ""),
+    ("Last", "last", ""),
+    ("Days", "days", ",d"),
+    ("Gaps", "gaps", ",d"),
+    ("Stale", "stale", ",d"),
+    ("Holidays", "holidays", ",d"),
+    ("Jumps", "jumps", ",d"),
+)
 _MARGINS = (
     ("Symbol", "symbol", ""),
     ("Model", "volatility", ""),
@@ -100,8 +116,14 @@ def show_status(data: Data) -> None:
             )
         if data["pending_requests"]:
             print_line(f"Waiting for the daemon: {', '.join(data['pending_requests'])}", "yellow")
-        print_side_by_side(_STATUS, [(name, p | _largest_risk(p)) for name, p in data["portfolios"].items()])
+        columns = [(name, p | _largest_risk(p) | _live(p)) for name, p in data["portfolios"].items()]
+        print_side_by_side([*_LIVE * any(p["live"] for _, p in columns), *_STATUS], columns)
         _print_notes(data["portfolios"], "warnings")
+
+
+def _live(portfolio: Data) -> Data:
+    live = portfolio["live"] or {}
+    return {f"live_{key}": value[11:19] if key == "time" else value for key, value in live.items()}
 
 
 def _largest_risk(portfolio: Data) -> Data:
@@ -118,6 +140,10 @@ def show_report(data: Data) -> None:
     benchmark = [(data["benchmark"]["symbol"], data["benchmark"])] if data["benchmark"] else []
     print_side_by_side(_REPORT, [*data["portfolios"].items(), *benchmark])
     _print_notes(data["portfolios"], "caveats")
+
+
+def show_survey(symbols: list[Data]) -> None:
+    print_rows(_SURVEY, symbols)
 
 
 def show_positions(data: Data) -> None:

@@ -68,6 +68,10 @@ class PortfolioSpec:
         return max(self.days_needed, self.model.window if self.model else 0)
 
     @property
+    def needs_measures(self) -> bool:
+        return bool(getattr(self.model, "needs_intraday", False))
+
+    @property
     def modelled_benchmark(self) -> str | None:
         return self.benchmark if self.strategy.needs_benchmark else None
 
@@ -88,7 +92,7 @@ def _digest(value: object) -> str:
 
 
 def bind_feed(config: Config) -> tuple[FeedSettings, FeedScope]:
-    default = "files" if "daily" in config.feed else "sample"
+    default = "files" if config.feed.keys() & {"daily", "intraday"} else "sample"
     kind = config.binder.bind_kind(FEEDS, default, config.feed, "[feed]", keys_of(FeedScope), "feeds")[1]
     return kind, config.binder.bind(FeedScope, config.feed, "[feed]", siblings=config.feed)
 
@@ -129,6 +133,9 @@ def bind_portfolio(
         kind, model = binder.bind_kind(MODELS, "garch-copula", settings.model or {}, where)
         description["model"] = _describe(kind, model)
         _check_named(binder, where, "groups", getattr(model, "named_symbols", ()), symbols)
+        most = min(getattr(each, "most_symbols", len(symbols)) for each in getattr(model, "models", [model]))
+        if (selection.size if selection else len(symbols)) > most and most < len(symbols):
+            raise binder.error(where, f"this model takes at most {most} symbols. List fewer")
 
     where = portfolio_label(name, "broker")
     kind, broker = binder.bind_kind(BROKERS, "simulated", settings.broker, where, plugins="brokers")

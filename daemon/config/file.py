@@ -28,11 +28,14 @@ class DaemonSettings:
     log_format: Literal["text", "json"] = "text"
     log_megabytes: float = 10.0
     log_backups: int = 5
+    keep_tick_days: int = 5
 
     def __post_init__(self) -> None:
         for name in ("time_limit", "check_seconds", "log_megabytes", "log_backups"):
             if (value := getattr(self, name)) <= 0:
                 raise ValueError(f"{name} must be above 0, not {value}")
+        if not 0 <= self.keep_tick_days <= 10_000:
+            raise ValueError(f"keep_tick_days must be from 0 to 10,000, not {self.keep_tick_days}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +75,7 @@ class PortfolioSettings:
     cash: Decimal = Decimal(1_000_000)
     symbols: tuple[str, ...] | None = None
     rebalance: Rebalance = "daily"
-    decide_at: Literal["close"] = "close"
+    decide_at: str = "close"
     cash_buffer: float = 0.002
     min_trade: float = 0.001
     model: Table | None = None
@@ -89,10 +92,20 @@ class PortfolioSettings:
         for name, share in (("cash_buffer", self.cash_buffer), ("min_trade", self.min_trade)):
             if not 0.0 <= share < 1.0:
                 raise ValueError(f"{name} is a share of equity from 0 to below 1 (0.01 is 1 %), not {share}")
+        object.__setattr__(self, "decide_at", self.decide_at.lower().replace(" ", ""))
+        if not re.fullmatch(r"close(-[1-9]\d{0,2}m)?", self.decide_at) or self.lead > 180:
+            raise ValueError(
+                f'decide_at must be "close", or from "close-1m" to "close-180m"; not "{self.decide_at}"'
+            )
         if self.symbols == ():
             raise ValueError("symbols is empty. List some, or remove the key to use all in the feed")
         if repeated := [symbol for symbol in self.symbols or () if (self.symbols or ()).count(symbol) > 1]:
             raise ValueError(f'symbols lists "{repeated[0]}" twice. Remove one')
+
+    @property
+    def lead(self) -> int:
+        """Minutes before the close at which it decides."""
+        return int(self.decide_at[6:-1] or 0)
 
     @property
     def cash_cents(self) -> int:

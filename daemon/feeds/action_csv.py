@@ -1,28 +1,37 @@
 """Reads a file of corporate actions, with the columns date, symbol, action, value and optionally pay_date."""
 
 import csv
+import math
 from datetime import date
 from pathlib import Path
 
+import pyarrow as pa
+
 from daemon.errors import InputError, suggest
 from daemon.feeds.actions import Action, parse_ratio
-from daemon.feeds.cells import CellError, Numbers, parse_dates
+from daemon.pricefiles.grid import CellError
+from daemon.pricefiles.numbers import Numbers
+from daemon.pricefiles.reader import ReadOptions
+from daemon.pricefiles.stamps import DAY, EPOCH, Dates
+from daemon.pricefiles.symbols import canonical
 from daemon.text import read_text
 
 _COLUMNS = ("date", "symbol", "action", "value")
 
 
-def read_actions(path: Path) -> list[Action]:
+def read_actions(path: Path, options: ReadOptions) -> list[Action]:
     lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip(" \t,;\xa0")]
     lines = [(number, line) for number, line in lines if not line.startswith("#")]
     for (start, (_, line)), delimiter in ((line, mark) for line in enumerate(lines[:20]) for mark in ",;\t|"):
         header = [name.strip(' "\xa0').lower().replace(" ", "_") for name in line.split(delimiter)]
         if set(_COLUMNS) <= set(header):
-            return _read_rows(path, lines[start + 1 :], header, delimiter)
+            return _read_rows(path, lines[start + 1 :], header, delimiter, options)
     raise InputError(f"{path} has no header. Start it with the line {','.join(_COLUMNS)},pay_date")
 
 
-def _read_rows(path: Path, lines: list[tuple[int, str]], header: list[str], delimiter: str) -> list[Action]:
+def _read_rows(
+    path: Path, lines: list[tuple[int, str]], header: list[str], delimiter: str, options: ReadOptions
+) -> list[Action]:
     if unknown := [name for name in header if "date" in name and name not in ("date", "pay_date")]:
         raise InputError(
             f'{path} has a column "{unknown[0]}". Name the day of payment pay_date, or remove it.'
@@ -36,22 +45,32 @@ def _read_rows(path: Path, lines: list[tuple[int, str]], header: list[str], deli
             if any(cells[len(header) :]):
                 raise CellError(row, "there are more cells than columns. Correct the line")
             rows.append(dict.fromkeys((*_COLUMNS, "pay_date"), "") | dict(zip(header, cells, strict=False)))
-        days = parse_dates(
-            [each["date"] for each in rows] + [each["pay_date"] or each["date"] for each in rows]
+        if not rows:
+            return []
+        dates = [each["date"] for each in rows] + [each["pay_date"] or each["date"] for each in rows]
+        stamps = Dates(tuple, options.date_order).read(pa.array(dates))
+        if not stamps.is_date.all():
+            row = int(stamps.is_date.argmin())
+            raise CellError(row, f"{dates[row][:40]!r} is not a date. Write dates as 2020-01-31")
+        days = [date.fromordinal(EPOCH + day) for day in (stamps.written // DAY).tolist()]
+        is_text = [
+            each["action"].lower() == "rename" or bool({":", "/"} & set(each["value"])) for each in rows
+        ]
+        cells = pa.array(["" if text else each["value"] for each, text in zip(rows, is_text, strict=True)])
+        numbers, actions = (
+            Numbers(tuple, options.decimal, "" if delimiter == ";" else ".").read(cells).tolist(),
+            [],
         )
-        read = Numbers([[each["value"] for each in rows]], delimiter).read
-        actions = []
         for row, each in enumerate(rows):
+            value = each["value"] if is_text[row] else "" if math.isnan(numbers[row]) else str(numbers[row])
             try:
-                kind, value = each["action"].lower(), each["value"]
-                is_number = kind != "rename" and value and not {":", "/"} & set(value)
                 actions.append(
                     _action(
-                        kind,
-                        each["symbol"],
+                        each["action"].lower(),
+                        canonical(each["symbol"]),
                         days[row],
                         days[len(rows) + row],
-                        str(read(value)) if is_number else value,
+                        value,
                     )
                 )
             except ValueError as error:
@@ -72,7 +91,7 @@ def _action(kind: str, symbol: str, day: date, pay_day: date, value: str) -> Act
         case "dividend":
             return Action(kind, symbol, day, amount=float(value), pay_day=pay_day)
         case "rename":
-            return Action(kind, symbol, day, new_symbol=value)
+            return Action(kind, symbol, day, new_symbol=canonical(value))
         case "delisting":
             return Action(kind, symbol, day, amount=float(value) if value else None)
     raise ValueError(

@@ -11,8 +11,20 @@ from zoneinfo import ZoneInfo
 from brokers import BrokerError, BrokerSetupError
 from brokers.alpaca.client import Client, Refusal, expected_shape, receive
 from brokers.money import exact
+from daemon.calendar import Session
 from daemon.feeds.actions import Action
-from daemon.feeds.feed import DailyBars, Feed, FeedData, FeedError, FeedInfo, FeedSetupError, Ticks
+from daemon.feeds.feed import (
+    DailyBars,
+    Feed,
+    FeedData,
+    FeedError,
+    FeedInfo,
+    FeedSetupError,
+    Tape,
+    Trade,
+    microseconds,
+)
+from riskmodels.realized import trades as t
 
 if TYPE_CHECKING:
     from daemon.feeds.alpaca import Alpaca
@@ -34,6 +46,24 @@ class AlpacaFeed(Feed):
         self._warned: set[str] = set()
         # The free plan sees the whole market's prices only after fifteen minutes.
         self.info = FeedInfo(label="Alpaca", basis="raw", is_live=True, delay=timedelta(minutes=20))
+
+    @property
+    def has_ticks(self) -> bool:
+        return self._settings.stream
+
+    async def past_ticks(self, symbols: Sequence[str], session: Session) -> list[Tape]:
+        hours = {
+            "start": f"{session.open:%Y-%m-%dT%H:%M:%SZ}",
+            "end": f"{session.close - _MINUTE:%Y-%m-%dT%H:%M:%SZ}",
+        }
+        query = {"timeframe": "5Min", "adjustment": "raw", "feed": "sip", "limit": "10000", **hours}
+        async with self._client() as client:
+            bars = [(s, bar) async for s, bar in _rows(client, "/v2/stocks/bars", "bars", symbols, query)]
+            opens = [
+                (microseconds(_instant(bar["t"])) + 1000, s, float(bar["o"]), 0.0, 0, t.BAR_OPEN)
+                for s, bar in bars
+            ]
+            return [Tape.of(opens + [_from_bar(s, bar, 5) for s, bar in bars])]
 
     async def fetch(self, symbols: Sequence[str], first: date, last: date) -> FeedData:
         days: dict[date, DailyBars] = {}
@@ -64,10 +94,10 @@ class AlpacaFeed(Feed):
                     bars.volumes[symbol] = float(bar["v"])
         return FeedData([days[day] for day in sorted(days)], actions)
 
-    def stream(self, symbols: Sequence[str], since: datetime | None) -> AsyncIterator[Ticks] | None:
+    def stream(self, symbols: Sequence[str], since: datetime | None) -> AsyncIterator[list[Trade]] | None:
         return self._stream(symbols, since) if self._settings.stream else None
 
-    async def _stream(self, symbols: Sequence[str], since: datetime | None) -> AsyncIterator[Ticks]:
+    async def _stream(self, symbols: Sequence[str], since: datetime | None) -> AsyncIterator[list[Trade]]:
         settings = self._settings
         by_trade = list(symbols[:_FREE_TRADE_SUBSCRIPTIONS] if settings.source == "iex" else symbols)
         url = f"{settings.stream_url.rstrip('/')}/v2/{settings.source}"
@@ -83,8 +113,9 @@ class AlpacaFeed(Feed):
             await expect("success", "connected")
             await socket.send_json({"action": "auth", "key": client.key, "secret": client.secret})
             await expect("success", "authenticated")
+            by_bar = list(symbols[len(by_trade) :])
             await socket.send_json(
-                {"action": "subscribe", "trades": by_trade, "bars": list(symbols[len(by_trade) :])}
+                {"action": "subscribe", "trades": by_trade, "bars": by_bar, "updatedBars": by_bar}
             )
             await expect("subscription")
 
@@ -101,15 +132,12 @@ class AlpacaFeed(Feed):
                     _from_bar(s, bar)
                     async for s, bar in _rows(client, "/v2/stocks/bars", "bars", symbols, query)
                 ]
-            for ticks in sorted(missed, key=lambda ticks: ticks.time):
-                yield ticks
-            yield Ticks(datetime.min.replace(tzinfo=UTC), {})
+            yield missed
+            originals: dict[tuple[str, int], int] = {}
             while True:
-                for m in _checked(await receive(socket)):
-                    if m["T"] == "b":
-                        yield _from_bar(m["S"], m)
-                    elif m["T"] == "t" and _NOT_A_MARKET_PRICE.isdisjoint(m.get("c") or ()):
-                        yield Ticks(_instant(m["t"]), {m["S"]: float(m["p"])}, {m["S"]: float(m["s"])})
+                yield [
+                    trade for m in _checked(await receive(socket)) if (trade := _from_message(m, originals))
+                ]
 
     @asynccontextmanager
     async def _client(self) -> AsyncIterator[Client]:
@@ -180,9 +208,33 @@ def _checked(messages: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return messages
 
 
-def _from_bar(symbol: str, bar: dict[str, Any]) -> Ticks:
+def _from_message(m: dict[str, Any], originals: dict[tuple[str, int], int]) -> Trade | None:
+    """A corrected trade gets a new id. `originals` leads from it back to the first, by which it is known."""
+    if (kind := m["T"]) not in ("t", "c", "x"):
+        return _from_bar(m["S"], m) if kind in ("b", "u") else None
+    time, symbol, venue = round(1e6 * datetime.fromisoformat(m["t"]).timestamp()), m["S"], m.get("x")
+    key = _trade_id(m.get("oi" if kind == "c" else "i"), venue)
+    if kind == "t":
+        is_market = _NOT_A_MARKET_PRICE.isdisjoint(m.get("c") or ())
+        return time, symbol, float(m["p"]), float(m["s"]), key, t.TRADE if is_market else t.FLAGGED
+    key = originals.get((symbol, key), key)
+    if kind == "x" or not _NOT_A_MARKET_PRICE.isdisjoint(m.get("cc") or ()):
+        return time, symbol, 0.0, 0.0, key, t.CANCEL
+    if len(originals) > 100_000:
+        originals.clear()
+    originals[symbol, _trade_id(m.get("ci"), venue)] = key
+    return time, symbol, float(m["cp"]), float(m["cs"]), key, t.CORRECTION
+
+
+def _trade_id(number: int | None, venue: str | None) -> int:
+    """Each exchange numbers its own. Negative, to differ from any bar's."""
+    return 0 if number is None else -1 - (int(number) * 128 + ord((venue or " ")[0])) % (1 << 62)
+
+
+def _from_bar(symbol: str, bar: dict[str, Any], minutes: int = 1) -> Trade:
     """Alpaca stamps a bar with its start, but its close is known only at its end."""
-    return Ticks(_instant(bar["t"]) + _MINUTE, {symbol: float(bar["c"])}, {symbol: float(bar["v"])})
+    start = microseconds(_instant(bar["t"]))
+    return start + 60 * minutes * t.SECOND, symbol, float(bar["c"]), float(bar["v"]), start, t.BAR_CLOSE
 
 
 def _instant(text: str) -> datetime:

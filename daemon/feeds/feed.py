@@ -1,15 +1,31 @@
 """The seam between the engine and any source of prices."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Collection, Iterable, Sequence
+from collections.abc import AsyncIterator, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Literal, Protocol
+
+import numpy as np
 
 from daemon.calendar import Session, TradingCalendar
 from daemon.feeds.actions import Action
+from riskmodels.realized.trades import RECORD, TRADE, Trades
 
 Basis = Literal["raw", "split-adjusted", "total-return"]
+Trade = tuple[int, str, float, float, int, int]
+"""The time, symbol, price, size, id and kind, as in `riskmodels.realized.trades`."""
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def microseconds(instant: datetime) -> int:
+    return (instant - _EPOCH) // _MICROSECOND
+
+
+def to_instant(microseconds: int) -> datetime:
+    return _EPOCH + microseconds * _MICROSECOND
 
 
 class FeedError(Exception):
@@ -46,6 +62,50 @@ class Ticks:
     time: datetime
     prices: dict[str, float]
     sizes: dict[str, float] = field(default_factory=dict)
+
+    def trades(self) -> list[Trade]:
+        time = microseconds(self.time)
+        return [
+            (time, symbol, price, self.sizes.get(symbol, 0.0), 0, TRADE)
+            for symbol, price in self.prices.items()
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """Many trades at once, whose codes index `symbols`. Built-in feeds use it for speed."""
+
+    symbols: Sequence[str]
+    trades: Trades
+
+    @classmethod
+    def of(cls, source: "Tape | Ticks | list[Trade]") -> "Tape":
+        if isinstance(source, Tape):
+            return source
+        codes: dict[str, int] = {}
+        rows = source.trades() if isinstance(source, Ticks) else source
+        records = [
+            (time, price, size, key, codes.setdefault(s, len(codes)), kind)
+            for time, s, price, size, key, kind in rows
+        ]
+        return cls(tuple(codes), np.array(records, RECORD))
+
+    def numbered(self, symbols: Sequence[str]) -> Trades:
+        """The trades of `symbols` alone, with codes that index those."""
+        if symbols == self.symbols:
+            return self.trades
+        places = {symbol: code for code, symbol in enumerate(symbols)}
+        codes = np.array([places.get(symbol, -1) for symbol in self.symbols], dtype=np.int32)[
+            self.trades["code"]
+        ]
+        trades = self.trades.compress(codes >= 0)
+        trades["code"] = codes[codes >= 0]
+        return trades
+
+    def scaled(self, factors: Mapping[str, float]) -> "Tape":
+        trades = self.trades.copy()
+        trades["price"] *= np.array([factors.get(symbol, 1.0) for symbol in self.symbols])[trades["code"]]
+        return Tape(self.symbols, trades)
 
 
 @dataclass(frozen=True, repr=False)  # asyncio.run takes the repr of a result, and this one can be huge
@@ -88,9 +148,19 @@ class FeedInfo:
     is_real: bool = True
     """False for made-up prices, which may not share a database with real ones."""
 
+    notes: tuple[str, ...] = ()
+    """How it understood its data, for `tailkeeper check`."""
+
 
 class Feed(ABC):
     info: FeedInfo
+
+    revision = 0
+    """Raise it when `recorded_ticks` has more for a session in progress, and that is asked again."""
+
+    @property
+    def has_ticks(self) -> bool:
+        return type(self).stream is not Feed.stream or type(self).recorded_ticks is not Feed.recorded_ticks
 
     @abstractmethod
     async def fetch(self, symbols: Sequence[str], first: date, last: date) -> FeedData:
@@ -100,16 +170,26 @@ class Feed(ABC):
         event loops, so keep no connection between them.
         """
 
-    def stream(self, symbols: Sequence[str], since: datetime | None) -> AsyncIterator[Ticks] | None:
+    def stream(
+        self, symbols: Sequence[str], since: datetime | None
+    ) -> AsyncIterator[Ticks | list[Trade]] | None:
         """Live trades. It first yields what was missed after `since`, or empty Ticks, to show that it is up.
 
         When it raises FeedError or ends, it is opened again with a growing delay.
         """
         return None
 
-    def recorded_ticks(self, session: Session) -> Iterable[Ticks]:
+    def recorded_ticks(self, session: Session) -> Iterable[Ticks | Tape]:
         """Trades that are known in advance, in time order. Each is released as the clock passes it."""
         return ()
+
+    async def past_ticks(self, symbols: Sequence[str], session: Session) -> Iterable[Ticks | Tape]:
+        """Those of a session before the daemon ran, to fill the window of a model that needs them."""
+        return self.recorded_ticks(session)
+
+    def origin(self, symbol: str, day: date) -> str:
+        """Where a price can be looked up, in words that start with "in"."""
+        return f"in {self.info.label}"
 
 
 class FeedSettings(Protocol):

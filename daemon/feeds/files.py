@@ -1,39 +1,42 @@
-"""The user's own daily price files."""
+"""The user's own price files."""
 
 import asyncio
 import glob
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from daemon.calendar import TradingCalendar
+from daemon.calendar import Session, TradingCalendar
 from daemon.errors import InputError, abridge
 from daemon.feeds.action_csv import read_actions
-from daemon.feeds.daily_csv import DailyPrices
-from daemon.feeds.feed import Basis, Feed, FeedData, FeedInfo, FeedSetupError
+from daemon.feeds.daily_files import DailyPrices
+from daemon.feeds.feed import Basis, DailyBars, Feed, FeedData, FeedInfo, FeedSetupError, Tape
+from daemon.feeds.intraday_files import BarStamp, IntradayFiles
+from daemon.pricefiles.reader import ReadOptions
+from daemon.pricefiles.unpack import SUFFIXES, is_data_name
 
-_SUFFIXES = (".csv", ".tsv", ".txt")
 _SETTLE_SECONDS = 0.5
+_MISMATCH = 0.01  # between a daily close and the day's last trade
 
 Stamps = dict[Path, tuple[float, int]]
 """Each file's time of change and size."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Files:
-    """`daily` and `actions` list files, folders and globs. With `watch` they are read as they change."""
+class Files(ReadOptions):
+    """The paths are files, folders and globs. With `watch` they are read as they change."""
 
-    daily: tuple[Path, ...]
-    actions: tuple[Path, ...] = ()
+    daily: tuple[Path, ...] = ()
     intraday: tuple[Path, ...] = ()
+    actions: tuple[Path, ...] = ()
     basis: Basis | None = None
+    bar_stamp: BarStamp = "start"
     watch: bool = False
 
     def __post_init__(self) -> None:
-        if self.intraday:
-            raise ValueError("intraday files are not supported. Leave intraday empty and list daily files")
-        if not self.daily:
+        super().__post_init__()
+        if not (self.daily or self.intraday):
             raise ValueError('daily is empty. List your price files, as in daily = ["prices.csv"]')
 
     def open(self, calendar: TradingCalendar) -> Feed:
@@ -43,67 +46,140 @@ class Files:
 class _FilesFeed(Feed):
     def __init__(self, settings: Files, calendar: TradingCalendar) -> None:
         self._settings, self._calendar = settings, calendar
-        self._stamps = self._look()
-        self._prices = prices = self._read(self._stamps, self._unfinished(self._stamps))
-        if not prices.days:
+        self._intraday = self._new_intraday()
+        self._built: dict[date, tuple[object, DailyBars, bool]] = {}
+        self._read(stamps := self._look())
+        prices, days = self._prices, [*self._prices.days, *self._intraday.days]
+        if not days:
             raise InputError("[feed] daily: the files hold no finished day yet. Add earlier prices.")
-        self.info = FeedInfo(
-            label=f"files {abridge((path.name for path in self._stamps), 3)}",
-            basis=settings.basis or ("raw" if prices.has_action_columns else "total-return"),
-            is_live=settings.watch,
-            symbols=prices.symbols,
-            span=(min(prices.days), max(prices.days)),
-            poll_seconds=2.0,
-            polls_always=True,
+        names = {path.name.lower() for path in stamps}
+        for name in (name for name in settings.symbol_of if name.lower() not in names):
+            raise InputError(
+                f'[feed] symbol_of names "{name}", which is not among the files. Give its name without '
+                "the folder."
+            )
+        bases = (
+            dict.fromkeys(self._intraday.symbols, (settings.basis or "raw", "from intraday prices"))
+            | prices.bases
         )
-        if self.info.basis == "total-return" and not settings.basis:
-            for action in (action for action in prices.actions if action.kind in ("split", "dividend")):
+        for action in () if settings.basis else prices.actions:
+            if action.kind in ("split", "dividend") and bases.get(action.symbol, ("raw",))[0] != "raw":
                 problem = f"lists a {action.kind} of {action.symbol}, but the prices may already allow for it"
                 raise InputError(
                     f'[feed] actions {problem}. Set basis to "raw", "split-adjusted" or "total-return".'
                 )
+        notes = [
+            f"{basis} ({why}): {abridge(sorted(s for s in bases if bases[s] == (basis, why)))}"
+            for basis, why in sorted(set(bases.values()))
+        ]
+        self.info = FeedInfo(
+            label=f"files {abridge((path.name for path in stamps), 3)}",
+            basis=settings.basis
+            or ("raw" if any(basis == "raw" for basis, _ in bases.values()) else "total-return"),
+            is_live=settings.watch,
+            symbols=tuple(sorted(bases)),
+            span=(min(days), max(days)),
+            poll_seconds=2.0,
+            polls_always=True,
+            notes=(*notes, *self._intraday.notes),
+        )
+
+    @property
+    def has_ticks(self) -> bool:
+        return bool(self._settings.intraday)
 
     async def fetch(self, symbols: Sequence[str], first: date, last: date) -> FeedData:
         try:
             while self._settings.watch and (stamps := self._look()) != self._stamps:
                 await asyncio.sleep(_SETTLE_SECONDS)  # half a row can look like a whole one
                 if self._look() == stamps:
-                    self._prices = await asyncio.to_thread(self._read, stamps, self._unfinished(stamps))
-                    self._stamps = stamps
+                    await asyncio.to_thread(self._read, stamps)
+                    self.revision += 1
+            days = {day: bars for day, bars in self._prices.days.items() if first <= day <= last}
+            if self.has_ticks:
+                days |= await asyncio.to_thread(self._with_intraday, set(symbols), first, last)
         except InputError as error:
             raise FeedSetupError(str(error).rstrip(".")) from error
-        days, actions = self._prices.days, self._prices.actions
-        wanted = sorted(day for day in days if first <= day <= last)
-        return FeedData(
-            [days[day] for day in wanted], [each for each in actions if first <= each.day <= last]
-        )
+        actions = [each for each in self._prices.actions if first <= each.day <= last]
+        return FeedData([days[day] for day in sorted(days)], actions)
+
+    def recorded_ticks(self, session: Session) -> Iterator[Tape]:
+        """On the basis of the daily prices, where their file has what it takes."""
+        factors = self._prices.factors.get(session.day)
+        for tape in self._intraday.tapes(session):
+            yield tape.scaled(factors) if factors else tape
+
+    def origin(self, symbol: str, day: date) -> str:
+        return self._prices.source(symbol, day)
+
+    def _with_intraday(self, symbols: set[str], first: date, last: date) -> dict[date, DailyBars]:
+        """Bars for the symbols that no daily file has. A last day that breaks off is not over yet."""
+        known, found, symbols = self._intraday.days, {}, symbols & self._intraday.symbols.keys()
+        gaps: dict[str, list[float]] = {}
+        saved = max(stamp[0] for stamp in self._stamps.values())
+        for session in self._calendar.between(max(first, known[0]), min(last, known[-1])) if known else ():
+            version, day = self._intraday.version(session), session.day
+            kept = self._built.get(day)
+            if kept is None or kept[0] != (version, symbols):
+                kept = self._built[day] = ((version, symbols), *self._intraday.daily_bars(session, symbols))
+            _, bars, is_whole = kept
+            if day == known[-1] and (
+                not is_whole or (self._settings.watch and saved < session.close.timestamp())
+            ):
+                continue
+            daily, factors = self._prices.days.get(day, DailyBars(day)), self._prices.factors.get(day, {})
+            for symbol in bars.closes.keys() & daily.closes.keys():
+                gaps.setdefault(symbol, []).append(
+                    abs(bars.closes[symbol] * factors.get(symbol, 1.0) / daily.closes[symbol] - 1.0)
+                )
+            own = bars.only(bars.closes.keys() - self._prices.bases.keys())
+            found[day] = DailyBars(
+                day, daily.closes | own.closes, daily.opens | own.opens, daily.volumes | own.volumes
+            )
+        for symbol, each in sorted(gaps.items()):
+            if sum(gap > _MISMATCH for gap in each) > len(each) / 5 + 1 or min(each) > 5 * _MISMATCH:
+                problem = f"the daily closes of {symbol} differ from its last trades by up to {max(each):.1%}"
+                raise InputError(
+                    f"{problem}. Use daily prices that are not adjusted, or none; or check the timezone."
+                )
+        return found
+
+    def _new_intraday(self) -> IntradayFiles:
+        return IntradayFiles(self._settings, self._calendar.zone, self._settings.bar_stamp)
 
     def _look(self) -> Stamps:
+        settings = self._settings
         paths = [
-            path for entry in (*self._settings.daily, *self._settings.actions) for path in _expand(entry)
+            path
+            for entry in (*settings.daily, *settings.intraday, *settings.actions)
+            for path in expand(entry)
         ]
         try:
             return {path: ((stat := path.stat()).st_mtime, stat.st_size) for path in paths}
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}.") from error
 
-    def _unfinished(self, stamps: Stamps) -> dict[Path, date]:
-        """A watched file that was saved before a session's close cannot hold that close."""
-        saved = {path: datetime.fromtimestamp(stamp[0], UTC) for path, stamp in stamps.items()}
-        return {path: self._calendar.at(time).day for path, time in saved.items() if self._settings.watch}
-
-    def _read(self, stamps: Stamps, unfinished: dict[Path, date]) -> DailyPrices:
-        prices = DailyPrices(self._settings.basis)
-        action_files = {path for entry in self._settings.actions for path in _expand(entry)}
-        for path in stamps:
+    def _read(self, stamps: Stamps) -> None:
+        settings, prices = self._settings, DailyPrices(self._settings.basis, self._settings)
+        action_files, tick_files = (
+            {path for entry in each for path in expand(entry)}
+            for each in (settings.actions, settings.intraday)
+        )
+        for path, (saved, _) in stamps.items():
             if path in action_files:
-                prices.actions += read_actions(path)
-            else:
-                prices.read(path, skip=unfinished.get(path))
-        return prices
+                prices.actions += read_actions(path, settings)
+            elif path not in tick_files:
+                # A watched file that was saved before a session's close cannot hold that close.
+                prices.read(
+                    path,
+                    self._calendar.at(datetime.fromtimestamp(saved, UTC)).day if settings.watch else None,
+                )
+        intraday = self._new_intraday() if self._intraday.is_wasteful else self._intraday
+        intraday.update({path: stamp for path, stamp in stamps.items() if path in tick_files})
+        self._prices, self._intraday, self._stamps = prices, intraday, stamps
 
 
-def _expand(entry: Path) -> list[Path]:
+def expand(entry: Path) -> list[Path]:
     if entry.is_file():
         return [entry]
     if entry.is_dir():
@@ -115,9 +191,12 @@ def _expand(entry: Path) -> list[Path]:
     names = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (Path.glob takes hidden files)
     found = sorted(folder / name for name in names if (folder / name).is_file())
     if entry.is_dir():
-        found = [path for path in found if path.suffix.lower() in _SUFFIXES]
+        found = [path for path in found if path.suffix.lower() in SUFFIXES and is_data_name(path.name)]
+        found = [
+            path for path in found if not path.name.lower().endswith("_quote.zip")
+        ]  # LEAN's, beside its trades
     if not found:
-        problem = f"holds no {'/'.join(_SUFFIXES)} file" if entry.is_dir() else "matches no file"
+        problem = f"holds no {'/'.join(SUFFIXES)} file" if entry.is_dir() else "matches no file"
         raise InputError(
             f"[feed]: {entry} {problem}. Correct the path; relative ones start at the config file."
         )

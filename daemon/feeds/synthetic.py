@@ -7,8 +7,9 @@ from datetime import date, timedelta
 import numpy as np
 
 from daemon.calendar import Session, TradingCalendar
-from daemon.feeds.feed import DailyBars, Feed, FeedData, FeedInfo, Ticks
+from daemon.feeds.feed import DailyBars, Feed, FeedData, FeedInfo, Tape, microseconds
 from riskmodels.arrays import Floats
+from riskmodels.realized.trades import RECORD
 
 INDEX = "SYNIDX"
 _EPOCH = date(2000, 1, 1)
@@ -61,21 +62,31 @@ class _SyntheticFeed(Feed):
             days.append(DailyBars(session.day, closes, opens, volumes))
         return FeedData(days)
 
-    def recorded_ticks(self, session: Session) -> Iterator[Ticks]:
-        """A Brownian bridge from the open to the close."""
+    def recorded_ticks(self, session: Session) -> Iterator[Tape]:
+        """A Brownian bridge from the open to the close, a stretch at a time."""
         opens, closes, volumes = self._day(session.day)
-        step = timedelta(seconds=self._settings.tick_seconds)
-        count = max(int((session.close - session.open) / step), 1)
+        step, (start, end) = (
+            round(1e6 * self._settings.tick_seconds),
+            map(microseconds, (session.open, session.close)),
+        )
+        count, width = max((end - start) // step, 1), len(opens)
         random, level = (
             np.random.default_rng([self._settings.seed, 2, session.day.toordinal()]),
             np.log(opens),
         )
-        sizes = self._by_symbol(np.floor(volumes / count))
-        for number in range(1, count):
-            left, draws = count - number + 1, random.standard_normal(len(level))
-            shock = (0.008 * self._betas * draws[-1] + self._noise * draws) * np.sqrt((1 - 1 / left) / count)
-            level = level + (np.log(closes) - level) / left + shock
-            yield Ticks(session.open + number * step, self._by_symbol(_on_ticks(level)), sizes)
+        for first in range(1, count, stretch := max(50_000 // width, 1)):
+            numbers = np.arange(first, min(first + stretch, count))
+            draws, left = random.standard_normal((len(numbers), width)), (count - numbers)[:, None]
+            shocks = (0.008 * self._betas * draws[:, -1:] + self._noise * draws) / np.sqrt(
+                count * left * (left + 1)
+            )
+            levels = np.log(closes) + left * (
+                (level - np.log(closes)) / (count - first + 1) + shocks.cumsum(axis=0)
+            )
+            trades, level = np.zeros(levels.shape, RECORD), levels[-1]
+            trades["time"], trades["code"] = start + step * numbers[:, None], np.arange(width)
+            trades["price"], trades["size"] = _on_ticks(levels), np.floor(volumes / count)
+            yield Tape(self._symbols, trades.ravel())
 
     def _rewind(self) -> None:
         self._random = np.random.default_rng([self._settings.seed, 1])

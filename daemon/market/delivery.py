@@ -1,37 +1,49 @@
 """Hands a feed's actions, ticks and bars to the engine one session at a time, never ahead of the clock."""
 
+import math
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from itertools import islice
 
-from brokers.simulated import Quotes
+import numpy as np
+
 from daemon.calendar import Session
 from daemon.clock import Clock
 from daemon.errors import TailkeeperError
 from daemon.feeds.actions import Action, applicable
-from daemon.feeds.feed import DailyBars, Feed, FeedError, Ticks
+from daemon.feeds.feed import DailyBars, Feed, FeedError, Tape, Ticks, microseconds, to_instant
 from daemon.market.history import History
+from riskmodels.realized.trades import RECORD, SECOND, Trades
 
-Event = list[Action] | Quotes | DailyBars
 
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Trades in time order, coded as the history's symbols. The feed cannot give a live one again."""
+
+    trades: Trades
+    is_live: bool = False
+
+
+Event = list[Action] | Batch | DailyBars
+
+_MINUTE = 60 * SECOND
 _BLOCK = timedelta(days=365)
 
 
 class Delivery:
-    """For a replay, where whatever is asked for is there. `last_tick` is the last that was acted on."""
+    """For a replay, where whatever is asked for is there."""
 
-    def __init__(self, feed: Feed, clock: Clock, history: History, last_tick: datetime | None) -> None:
+    def __init__(self, feed: Feed, clock: Clock, history: History) -> None:
         self._feed, self._clock, self._history = feed, clock, history
-        self._last_tick = last_tick
         self._bars: dict[date, DailyBars] = {}
         self._actions: deque[Action] = deque()
         self._fetched_to = history.day or date.min
         self._done_to = history.day or date.min
         self._session: Session | None = None
-        self._recorded: Iterator[Ticks] = iter(())
-        self._ticks: deque[Ticks] = deque(maxlen=100_000)
-        self._volumes: dict[str, float] = {}
+        self._recorded: Iterator[Tape | Ticks] = iter(())
+        self._tape = np.empty(0, RECORD)  # recorded, and not yet due
 
     def is_done(self, session: Session) -> bool:
         """Whether the session's bars are delivered, or known not to exist."""
@@ -43,6 +55,10 @@ class Delivery:
 
     def problems(self) -> dict[str, str]:
         return {}
+
+    def take_dropped(self) -> int:
+        """How many ticks a flood has cost since the last call."""
+        return 0
 
     async def close(self) -> None:
         """A replay holds nothing open."""
@@ -56,11 +72,11 @@ class Delivery:
                 return [
                     self._actions.popleft() for _ in range(sum(a.day <= session.day for a in self._actions))
                 ]
-            ticks = self._peek(session) if self.knows_actions(session) else None
-            if ticks and ticks.time <= now:
-                return self._take_ticks()
-            if ticks:
-                until = min(until, ticks.time)
+            due = self._next_due(session) if self.knows_actions(session) else None
+            if self.knows_actions(session) and (batch := self._take_ticks(session, due, now)):
+                return batch
+            if due:
+                until = min(until, due)
             elif session.close <= now and self._is_final(session):
                 self._done_to = session.day
                 return self._bars.pop(session.day, None) or DailyBars(session.day)
@@ -85,23 +101,23 @@ class Delivery:
     def _is_final(self, session: Session) -> bool:
         return True
 
-    def _peek(self, session: Session) -> Ticks | None:
+    def _next_due(self, session: Session) -> datetime | None:
+        """Recorded ticks are released a minute at a time, at its end. Those after the close come with it."""
         if session != self._session:
-            self._session, self._volumes = session, {}
-            self._recorded = iter(self._feed.recorded_ticks(session))
-        while True:
-            if not self._ticks:
-                self._ticks.extend(islice(self._recorded, 1))
-            if not self._ticks or self._ticks[0].time > session.close:
+            self._session, self._recorded = session, iter(self._feed.recorded_ticks(session))
+        while not len(self._tape):
+            if (tape := next(self._recorded, None)) is None:
                 return None
-            if self._ticks[0].time >= session.open:
-                return self._ticks[0]
-            self._ticks.popleft()  # from before the open
+            self._tape = self._unseen(Tape.of(tape).numbered(self._history.symbols))
+        return min(to_instant(-(-int(self._tape["time"][0]) // _MINUTE) * _MINUTE), session.close)
 
-    def _take_ticks(self) -> Quotes | None:
-        ticks, volumes = self._ticks.popleft(), self._volumes
-        for symbol, size in ticks.sizes.items():
-            volumes[symbol] = volumes.get(symbol, 0.0) + size
-        if self._last_tick and ticks.time <= self._last_tick:
-            return None  # seen before the restart
-        return Quotes(ticks.time, ticks.prices, {symbol: volumes[symbol] for symbol in ticks.sizes})
+    def _unseen(self, trades: Trades) -> Trades:
+        return trades
+
+    def _take_ticks(self, session: Session, due: datetime | None, now: datetime) -> Batch | None:
+        if due is None or due > now:
+            return None
+        end = microseconds(max(due, session.open)) if due < session.close else math.inf
+        count = bisect_right(self._tape["time"], end)
+        trades, self._tape = self._tape[:count], self._tape[count:]
+        return Batch(trades)

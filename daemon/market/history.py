@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Container, Iterable, Sequence
+from copy import copy
 from datetime import date
 
 import numpy as np
@@ -52,6 +53,13 @@ class History:
     def become(self, other: "History") -> None:
         """Take the place of a history that was worked out afresh."""
         vars(self).update(vars(other))
+
+    def with_day(self, bars: DailyBars) -> "History":
+        """A copy that is one day ahead."""
+        ahead = copy(self)
+        vars(ahead).update({name: copy(value) for name, value in vars(self).items()})
+        ahead.append(bars)
+        return ahead
 
     def advance(self, bars: DailyBars, actions: deque[Action]) -> None:
         """Append `bars`, after taking from `actions` those that precede them."""

@@ -5,14 +5,18 @@ import random
 from collections import deque
 from datetime import date, datetime, timedelta
 
+import numpy as np
+
 from daemon.calendar import Session, TradingCalendar
 from daemon.clock import Clock
 from daemon.feeds.actions import applicable
-from daemon.feeds.feed import Feed, FeedData, FeedError
-from daemon.market.delivery import Delivery
+from daemon.feeds.feed import Feed, FeedData, FeedError, microseconds, to_instant
+from daemon.market.delivery import Batch, Delivery
 from daemon.market.history import History
 from daemon.market.rewrites import Rewrites, usable_bars
+from daemon.market.tick_buffer import TickBuffer
 from daemon.operations.notifier import Notifier
+from riskmodels.realized.trades import Trades
 
 _GRACE = timedelta(minutes=10)  # for the rest of a day's symbols, after the first has come
 _FIRST_BACKOFF, _LONGEST_BACKOFF = 0.5, 60.0  # seconds
@@ -31,7 +35,7 @@ class LiveDelivery(Delivery):
         notifier: Notifier,
         time_limit: float,
     ) -> None:
-        super().__init__(feed, clock, history, last_tick)
+        super().__init__(feed, clock, history)
         self._calendar, self._time_limit = calendar, time_limit
         self._rewrites = Rewrites(feed.info.basis, notifier)
         self._errors: dict[str, str] = {}
@@ -44,14 +48,26 @@ class LiveDelivery(Delivery):
         self._streaming: asyncio.Task[None] | None = None
         self._streamed: tuple[str, ...] = ()
         self._streamed_to = last_tick
+        self._buffer = TickBuffer(clock, calendar, lambda: history.symbols)
+        self._revision = feed.revision
+        self._recorded_to: dict[int, int] = {}  # by code
+        self._seen_to: dict[int, int] = {}  # the same, when the feed last changed
 
     def problems(self) -> dict[str, str]:
         problems = dict(self._errors)
+        if self._buffer.dropped:
+            problems["flood"] = (
+                "ticks came faster than they could be taken in, and some of today's were dropped"
+            )
         if self._fetched_at and self._newest > date.min:
             awaited = self._calendar.after(self._newest)
             if self._fetched_at >= self._calendar.after(awaited.day).open:
                 problems["stale data"] = f"stale data: the feed has no prices after {self._newest}"
         return problems
+
+    def take_dropped(self) -> int:
+        dropped, self._buffer.dropped = self._buffer.dropped, 0
+        return dropped
 
     async def close(self) -> None:
         if tasks := [task for task in (self._fetching, self._streaming) if task]:
@@ -79,6 +95,27 @@ class LiveDelivery(Delivery):
         )
         if awaits_bars or self._fetched_to < opened.day or "feed" in self._errors or info.polls_always:
             self._fetching = asyncio.create_task(self._fetch(symbols, finished.day, opened.day))
+
+    def _next_due(self, session: Session) -> datetime | None:
+        if (
+            self._revision != self._feed.revision
+            and not len(self._tape)
+            and super()._next_due(session) is None
+        ):
+            self._revision, self._session, self._seen_to = self._feed.revision, None, dict(self._recorded_to)
+        return super()._next_due(session)
+
+    def _unseen(self, trades: Trades) -> Trades:
+        seen = np.array([self._seen_to.get(code, 0) for code in range(len(self._history.symbols))])
+        trades = trades.compress(trades["time"] > seen[trades["code"]])
+        self._recorded_to |= zip(trades["code"].tolist(), trades["time"].tolist(), strict=True)
+        return trades
+
+    def _take_ticks(self, session: Session, due: datetime | None, now: datetime) -> Batch | None:
+        if (trades := self._buffer.take(microseconds(min(now, session.close)))) is None:
+            return super()._take_ticks(session, due, now)
+        self._streamed_to = to_instant(int(trades["time"][-1]))
+        return Batch(trades, is_live=True)
 
     def _is_final(self, session: Session) -> bool:
         if self._newest != session.day:
@@ -128,10 +165,7 @@ class LiveDelivery(Delivery):
             try:
                 async for ticks in stream:
                     self._errors.pop("stream", None)
-                    if ticks.prices and all(0.0 < price < 1e12 for price in ticks.prices.values()):
-                        self._ticks.append(ticks)  # when full, the oldest is dropped
-                        self._streamed_to = ticks.time
-                        self._clock.wake()
+                    await self._buffer.put(ticks)
                 problem = "it ended"
             except FeedError as error:
                 problem = str(error)

@@ -1,7 +1,7 @@
 """What the parts of a portfolio share."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 from brokers import Broker
 from brokers.simulated import SimulatedBroker
@@ -14,6 +14,7 @@ from daemon.operations.notifier import Notifier
 from daemon.portfolio.ledger import Entry, Ledger
 from daemon.portfolio.state import PortfolioState
 from daemon.store.writer import Writer
+from riskmodels.realized.measures import RealizedDay
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Context:
     notifier: Notifier
     time_limit: float
     is_watched: bool  # live or paced, rather than a replay at full speed
+    measures: dict[date, RealizedDay] | None = None  # the latest days', if a model needs them
+    is_provisional: bool = False  # the history's last day is not over yet
 
 
 class Book:

@@ -10,14 +10,16 @@ from brokers import BrokerError, OrderStatus
 from brokers.simulated import Quotes
 from daemon.calendar import Session
 from daemon.errors import InputError
-from daemon.portfolio.book import Book
+from daemon.portfolio.book import Book, Context
 from daemon.portfolio.entitlements import Entitlements
 from daemon.portfolio.execution import Execution
 from daemon.portfolio.rebalancer import Rebalancer
 from daemon.portfolio.reconciliation import reconcile
 from daemon.portfolio.risk_record import RiskRecord
 from daemon.portfolio.shared_model import SharedModel
+from daemon.reports.risk import LEVELS
 from daemon.store.resume import Progress
+from riskmodels import Fallback
 
 _FASTEST_POLL, _SLOWEST_POLL = timedelta(seconds=2), timedelta(seconds=60)
 _AFTER_OPEN = timedelta(seconds=60)  # purchases wait this long, for the first trades to set their limits
@@ -36,6 +38,7 @@ class Portfolio:
         self._is_connected = broker_error is None
         self._needs_reconciling = book.simulator is None
         self._broker_error = broker_error
+        self._lead = book.spec.settings.lead
         self._deferred: tuple[Session, str] | None = None
         self._polled_at = self._poll_at = book.context.clock.now()
         self._poll_interval = _FASTEST_POLL
@@ -73,7 +76,17 @@ class Portfolio:
         else:
             await self._settle(now, None)
             self._needs_reconciling = True
-        await self._check_drawdown()
+        await self._check_drawdown(self._context.history.prices, session.day)
+        if (
+            self._lead
+            and self._rebalancer.is_due(session.day)
+            and self._is_current(session)
+            and self.book.state.mode == "active"
+        ):
+            why = f"no decision could be made at {self.book.spec.settings.decide_at}"
+            self._context.store.records.fallback(
+                self.name, session.day, Fallback("decision", "the close", why)
+            )
         if self._deferred and self._deferred[0] != session:
             self._rebalancer.miss(*self._deferred)
         self._deferred = None
@@ -81,6 +94,30 @@ class Portfolio:
             await self._decide_if_due(session)
         elif self.book.state.mode == "active" and self._rebalancer.is_due(session.day):
             self._rebalancer.miss(session, "the daemon or its feed was down")
+
+    async def decide_early(self, session: Session, provisional: Context) -> None:
+        """The job before the close. What cannot be decided now is decided after it."""
+        if self.book.state.mode == "active":
+            await self._decide_if_due(session, provisional)
+            self._deferred = None
+
+    async def watch(self, session: Session, time: datetime, prices: Mapping[str, float]) -> None:
+        """Mark the books to the latest ticks, and hold the loss against VaR and the drawdown limit."""
+        book, state = self.book, self.book.state
+        if not (self._context.is_watched or state.awaited_var or book.spec.limits.max_drawdown):
+            return
+        equity = book.ledger.value(prices, ()).equity_cents
+        state.marked, loss = (time, equity), 1.0 - equity / max(state.close_cents, 1)
+        for level in LEVELS:
+            if level not in state.alerted and loss > (limit := state.awaited_var.get(f"var_{level}", 1.0)):
+                state.alerted.append(level)
+                book.alert(
+                    "var", f"the loss so far today, {loss:.2%}, is past the {level} % VaR of {limit:.2%}"
+                )
+        book.save_state()
+        if await self._check_drawdown(prices, session.day) and state.mode == "liquidating":
+            await self._decide_if_due(session)
+            self._deferred = None
 
     async def close(self, day: date) -> int:
         """Value the day. Returns the equity in cents."""
@@ -91,6 +128,7 @@ class Portfolio:
         records.valuation(self.name, day, valuation)
         records.next_decision(self.name, self._rebalancer.next_day(day))
         book.state.peak_cents = max(book.state.peak_cents, valuation.equity_cents)
+        book.state.close_cents, book.state.marked, book.state.alerted = valuation.equity_cents, None, []
         book.state.traded_at_close_cents = valuation.traded_cents
         self.entitlements.close(day)
         await self._risk.close(day, valuation)
@@ -146,7 +184,7 @@ class Portfolio:
     def _is_current(self, session: Session) -> bool:
         return self._context.clock.now() < self._context.calendar.after(session.day).close
 
-    async def _decide_if_due(self, session: Session) -> None:
+    async def _decide_if_due(self, session: Session, provisional: Context | None = None) -> None:
         book, rebalancer = self.book, self._rebalancer
         is_due = rebalancer.is_due(session.day)
         if not book.simulator and (self._needs_reconciling or (is_due and not self.execution.working)):
@@ -173,22 +211,26 @@ class Portfolio:
             return
         self._deferred = None
         try:
-            await (rebalancer.rebalance if book.state.mode == "active" else rebalancer.liquidate)(session)
+            await (
+                rebalancer.rebalance(session, provisional)
+                if book.state.mode == "active"
+                else rebalancer.liquidate(session)
+            )
         except BrokerError as error:
             self._broker_error = str(error)
         self._context.store.records.next_decision(self.name, rebalancer.next_day(session.day))
 
-    async def _check_drawdown(self) -> None:
+    async def _check_drawdown(self, prices: Mapping[str, float], day: date) -> bool:
+        """Whether it has just halted."""
         book, limits = self.book, self.book.spec.limits
         if limits.max_drawdown is None or book.state.mode != "active" or not book.state.peak_cents:
-            return
-        drawdown = (
-            1.0 - book.ledger.value(self._context.history.prices, ()).equity_cents / book.state.peak_cents
-        )
+            return False
+        drawdown = 1.0 - book.ledger.value(prices, ()).equity_cents / book.state.peak_cents
         if drawdown > limits.max_drawdown:
-            reason = f"a drawdown of {drawdown:.1%} passed max_drawdown on {self._context.history.day}"
+            reason = f"a drawdown of {drawdown:.1%} passed max_drawdown on {day}"
             book.alert("halt", f"{reason}; it will {limits.on_drawdown} until `tailkeeper resume`")
             await self.set_mode("paused" if limits.on_drawdown == "pause" else "liquidating", reason)
+        return drawdown > limits.max_drawdown
 
     async def _settle(self, now: datetime | None, prices: Mapping[str, float] | None) -> None:
         if self.book.simulator:

@@ -8,7 +8,8 @@ from typing import Any
 from brokers.simulated import Quotes
 from brokers.sizing import plan_trades
 from daemon.calendar import Session
-from daemon.portfolio.book import Book
+from daemon.market.history import History
+from daemon.portfolio.book import Book, Context
 from daemon.portfolio.execution import Execution
 from daemon.portfolio.shared_model import Outlook, SharedModel
 from daemon.portfolio.targets import find_target
@@ -73,11 +74,15 @@ class Rebalancer:
         book.state.is_urgent = False
         self._record(session.day, now, "liquidated", None, book.state.halt, halted)
         await self._trade(
-            {s: -count for s, count in sorted(book.ledger.shares.items()) if s not in halted}, session, now
+            {s: -count for s, count in sorted(book.ledger.shares.items()) if s not in halted},
+            session,
+            now,
+            self._context.history,
         )
 
-    async def rebalance(self, session: Session) -> None:
-        book, history, day = self._book, self._context.history, session.day
+    async def rebalance(self, session: Session, provisional: Context | None = None) -> None:
+        context = provisional or self._context
+        book, history, day = self._book, context.history, session.day
         settings, ledger, prices = book.spec.settings, book.ledger, history.prices
         values = {symbol: shares * prices[symbol] for symbol, shares in sorted(ledger.shares.items())}
         equity = (ledger.cash_cents + ledger.receivable_cents) / 100.0 + sum(values.values())
@@ -85,7 +90,7 @@ class Rebalancer:
         held = {symbol: value / investable for symbol, value in values.items()}
 
         if self._model:
-            outlook = await self._model.outlook(self._context, self._horizon)
+            outlook = await self._model.outlook(context, self._horizon)
         else:
             outlook = Outlook(book.selector.universe(history, 0), None, {})
         fresh = history.fresh(day)
@@ -93,12 +98,14 @@ class Rebalancer:
         frozen |= dict.fromkeys(book.state.differences, "halted: the broker's shares differ")
         excluded = frozen | outlook.universe.excluded
         try:
-            target, grounds = await find_target(book, outlook, held, frozen, session)
+            target, grounds = await find_target(book, history, outlook, held, frozen, session)
         except SolveError as error:
             if not (self._last and self._last[2] == "held"):
                 book.alert("held", f"holds what it has: {error}")
             book.state.is_urgent = False
-            self._record(day, self._context.clock.now(), "held", None, str(error), excluded)
+            self._record(
+                day, self._context.clock.now(), "held", None, str(error), excluded, round(100.0 * equity)
+            )
             self._context.store.records.fallback(book.name, day, Fallback("objective", "hold", str(error)))
             return
 
@@ -118,7 +125,7 @@ class Rebalancer:
         )
         traded = (
             (ledger.traded_cents - book.state.traded_at_close_cents) / 100.0
-            if now >= self._next_open(day)
+            if provisional or now >= self._next_open(day)
             else 0.0
         )
         trades, binding = book.spec.limits.trim(trades, ledger.shares, prices, equity, traded, tariff)
@@ -139,7 +146,7 @@ class Rebalancer:
             len(trades),
             "".join(f"; {n}" for n in notes),
         )
-        await self._trade(trades, session, now)
+        await self._trade(trades, session, now, history)
 
     def _next_open(self, day: date) -> datetime:
         return self._context.calendar.after(day).open
@@ -164,8 +171,10 @@ class Rebalancer:
         )
         book.save_state()
 
-    async def _trade(self, trades: Mapping[str, int], session: Session, now: datetime) -> None:
-        simulator, history = self._book.simulator, self._context.history
+    async def _trade(
+        self, trades: Mapping[str, int], session: Session, now: datetime, history: History
+    ) -> None:
+        simulator = self._book.simulator
         at_close = simulator and simulator.settings.fill == "close" and now < self._next_open(session.day)
         if simulator and at_close and history.day == session.day:
             simulator.observe(

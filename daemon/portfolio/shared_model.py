@@ -4,18 +4,20 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, TypeVar
 
 import msgspec
 
 from daemon.config.components import PortfolioSpec
+from daemon.market.history import History
 from daemon.market.selector import Selector
 from daemon.market.universe import Universe, select_universe
 from daemon.portfolio.book import Context
 from riskmodels import Fallback, Forecast, ReturnWindow
 from riskmodels.model import ModelSettings, State
+from riskmodels.realized.measures import RealizedDay
 
 log = logging.getLogger(__name__)
 
@@ -35,22 +37,29 @@ class SharedModel:
     def __init__(self, spec: PortfolioSpec, settings: ModelSettings, selector: Selector, seed: int) -> None:
         self.key = spec.model_key
         self.portfolios: list[str] = []
-        self.model = settings.build(seed)
+        self._settings, self._seed, self._needs_measures = settings, seed, spec.needs_measures
+        self.model = self._in_use = settings.build(seed)
         self._window, self._selector = settings.window, selector
         self._description, self._benchmark = spec.description["model"], spec.modelled_benchmark
         self._day: date | None = None
+        self._provisional: Context | None = None
         self._universe: Universe | None = None
         self._facts: dict[str, Any] | None = None  # None unless the model is fitted to the day
         self._forecasts: dict[tuple[int, bool], Forecast | None] = {}
         self._working: asyncio.Future[Any] | None = None
 
     async def outlook(self, context: Context, horizon: int, fresh: bool = False) -> Outlook:
-        """From the last day of the history. The fit, and each forecast, are worked out only once."""
-        if self._universe is None or self._day != context.history.day:
+        """From the last day of the history. The fit, and each forecast, are worked out only once.
+
+        A provisional day is given to a copy of the model, so the real close finds no trace of it.
+        """
+        provisional = context if context.is_provisional else None
+        if self._universe is None or self._day != context.history.day or self._provisional is not provisional:
+            self._provisional = provisional
             self._universe = await self._refit(context)
         if self._facts is not None and (horizon, fresh) not in self._forecasts:
             self._forecasts[horizon, fresh] = await self._in_time(
-                lambda: self.model.forecast(horizon, fresh), context
+                lambda: self._in_use.forecast(horizon, fresh), context
             )
         return Outlook(self._universe, self._forecasts.get((horizon, fresh)), self._facts or {})
 
@@ -64,16 +73,28 @@ class SharedModel:
                 select_universe(history, [self._benchmark], self._window).symbols if self._benchmark else ()
             )
             window = history.window((*universe.symbols, *index), self._window)
-            if fit := await self._in_time(lambda: self._fit(window), context):
+            if self._needs_measures and context.measures is not None:
+                days = (context.measures.get(day) for day in window.dates.tolist())
+                window = replace(window, realized=tuple(each and _renamed(each, history) for each in days))
+            if fit := await self._in_time(lambda: self._fit(window, context.is_provisional), context):
                 fallbacks, facts, state, seconds = fit
                 self._facts = {"from": str(window.dates[0]), "to": str(window.dates[-1]), **facts}
-                context.store.records.model_state(self.key, self._description, history.day, state, seconds)
+                self._facts |= {"is_provisional": True} if context.is_provisional else {}
+                if not context.is_provisional:
+                    context.store.records.model_state(
+                        self.key, self._description, history.day, state, seconds
+                    )
                 self._report(fallbacks, context)
         return universe
 
-    def _fit(self, window: ReturnWindow) -> tuple[tuple[Fallback, ...], dict[str, Any], str, float]:
+    def _fit(
+        self, window: ReturnWindow, on_a_copy: bool
+    ) -> tuple[tuple[Fallback, ...], dict[str, Any], str, float]:
         started = time.perf_counter()
-        fallbacks, state = self.model.update(window), self.model.state()
+        self._in_use = self._settings.build(self._seed) if on_a_copy else self.model
+        if on_a_copy:
+            self._in_use.restore(msgspec.json.decode(msgspec.json.encode(self.model.state())))
+        fallbacks, state = self._in_use.update(window), self._in_use.state()
         return fallbacks, _facts_of(state), msgspec.json.encode(state).decode(), time.perf_counter() - started
 
     async def _in_time(self, work: Callable[[], Result], context: Context) -> Result | None:
@@ -105,6 +126,12 @@ class SharedModel:
         for symbol in sorted(universe.excluded.keys() - before.keys()):
             level = logging.INFO if (why := universe.excluded[symbol]) == "not selected" else logging.WARNING
             log.log(level, "%s %s: %s leaves the model: %s", self._day, owners, symbol, why)
+
+
+def _renamed(day: RealizedDay, history: History) -> RealizedDay:
+    if history.current_names(day.symbols) == day.symbols:
+        return day
+    return replace(day, symbols=tuple(history.current_names([symbol])[0] for symbol in day.symbols))
 
 
 def _facts_of(state: State) -> dict[str, Any]:

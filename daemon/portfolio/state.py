@@ -18,7 +18,10 @@ class PortfolioState(Struct):
     halt: str | None = None  # why a limit, rather than the operator, set the mode
     is_urgent: bool = False  # decide at the first chance, whatever the schedule
     peak_cents: int = 0
+    close_cents: int = 0  # equity at the last close
     traded_at_close_cents: int = 0
+    marked: tuple[datetime, int] | None = None  # equity at the latest tick since then
+    alerted: list[int] = []  # the levels of VaR that it has passed since then
     receivables: list[Receivable] = []
     exposure: dict[str, float] = {}  # the weights behind the forecast that awaits its outcome
     awaited_var: dict[str, float] = {}  # that forecast, under names such as var_95 and raw_var_95

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from daemon.calendar import Session
+from daemon.market.history import History
 from daemon.portfolio.book import Book
 from daemon.portfolio.shared_model import Outlook
 from daemon.schedule import HOLDING_DAYS
@@ -21,9 +22,14 @@ _LEVEL = 0.95
 
 
 async def find_target(
-    book: Book, outlook: Outlook, held: Mapping[str, float], frozen: Collection[str], session: Session
+    book: Book,
+    history: History,
+    outlook: Outlook,
+    held: Mapping[str, float],
+    frozen: Collection[str],
+    session: Session,
 ) -> tuple[Target, Grounds | None]:
-    spec, history, limit = book.spec, book.context.history, book.context.time_limit
+    spec, limit = book.spec, book.context.time_limit
     symbols, forecast, strategy = outlook.universe.symbols, outlook.forecast, spec.strategy
     age = (book.context.clock.now() - session.close) / timedelta(hours=1)
     if age > (spec.limits.max_price_age_hours or age):

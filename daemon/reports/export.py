@@ -45,6 +45,7 @@ EXPORTS = {
     "settings": ("portfolio, since, settings", "portfolio, since"),
     "actions": ("date, kind, symbol, ratio, amount, pay_date, new_symbol", "date, kind, symbol"),
     "prices": ("date, symbol, open, close", "date, symbol"),
+    "bars": ("symbol, time, close, volume", "time, symbol"),
 }
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -63,10 +64,10 @@ def export(reader: Reader, table: str, only: str | None, output: TextIO) -> None
     writer.writerow(name.removesuffix("_cents") for name in names)
     for row in rows:
         writer.writerow(
-            from_cents(cell) if money else _as_text(cell) for cell, money in zip(row, is_money, strict=True)
+            from_cents(cell) if money else as_text(cell) for cell, money in zip(row, is_money, strict=True)
         )
 
 
-def _as_text(cell: object) -> object:
+def as_text(cell: object) -> object:
     """An apostrophe stops a spreadsheet from running a name as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

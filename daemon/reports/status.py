@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from daemon.errors import abridge
-from daemon.portfolio.state import CASH_TOLERANCE_CENTS
+from daemon.portfolio.state import CASH_TOLERANCE_CENTS, PortfolioState
 from daemon.reports.performance import caveats, count_fallbacks
 from daemon.reports.risk import breach_record, next_risk
 from daemon.store.lock import is_locked
@@ -105,6 +105,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         "unrealized_pnl": today.get("unrealized_cents", 0) / 100,
         "income": today.get("income_cents", 0) / 100,
         "fees": today.get("fees_cents", 0) / 100,
+        "live": _live(portfolio.state, risk["var_95"]),
         "positions": len(positions),
         "working_orders": reader.working_orders(name),
         **risk,
@@ -116,6 +117,20 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         "halted": sorted(portfolio.state.differences),
         "warnings": warnings,
         "troubles": _troubles(reader, portfolio, decision, model_date),
+    }
+
+
+def _live(state: PortfolioState, value_at_risk: float | None) -> dict[str, Any] | None:
+    """Since the last close, at the latest tick."""
+    if state.marked is None or not state.close_cents:
+        return None
+    time, equity = state.marked
+    loss = 1.0 - equity / state.close_cents
+    return {
+        "time": time.isoformat(timespec="seconds"),
+        "equity": equity / 100,
+        "pnl": (equity - state.close_cents) / 100,
+        "loss_over_var_95": max(loss, 0.0) / value_at_risk if value_at_risk and value_at_risk > 0 else None,
     }
 
 

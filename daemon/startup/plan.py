@@ -1,23 +1,22 @@
 """Everything that can be settled, or refused, from the config and the feed alone."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 from brokers import Broker
-from brokers.simulated import Simulated
 from daemon.calendar import TradingCalendar
 from daemon.clock import WallClock
 from daemon.config.components import FeedScope, PortfolioSpec, bind_feed, bind_portfolio
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
-from daemon.errors import InputError, abridge, suggest
+from daemon.config.spelling import with_known_symbols
+from daemon.errors import InputError, suggest
 from daemon.feeds.actions import Action, applicable
 from daemon.feeds.feed import DailyBars, Feed, FeedData, FeedError, FeedSetupError
 from daemon.market.rewrites import usable_bars
 
 FOREVER = date(2199, 1, 1)  # holiday rules reach no further
-_SUSPICIOUS_RATIO = 1.9  # just short of a two-for-one split
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Plan:
     symbols: tuple[str, ...]
     days: tuple[DailyBars, ...]
     actions: tuple[Action, ...]
-    odd_days: tuple[date, ...]  # with prices although the exchange was closed
+    odd_days: tuple[DailyBars, ...]  # on which the exchange was closed
     feed_error: FeedError | None
 
     @property
@@ -64,7 +63,10 @@ def make_plan(config: Config) -> Plan:
         feed = feed_settings.open(calendar)
     except FeedSetupError as error:
         raise config.binder.error("[feed]", str(error)) from error
-    benchmark = market.benchmark or feed.info.benchmark
+    if feed.info.symbols:
+        config = with_known_symbols(config, feed.info.symbols)
+        scope = bind_feed(config)[1]
+    benchmark = config.market.benchmark or feed.info.benchmark
     listed = [*scope.symbols, *(symbol for each in config.portfolios for symbol in each.symbols or ())]
     known = feed.info.symbols or tuple(sorted({*listed, *filter(None, [benchmark])}))
     for where, symbol in (("[market]", benchmark), *(("[feed]", symbol) for symbol in scope.symbols)):
@@ -80,6 +82,11 @@ def make_plan(config: Config) -> Plan:
     )
     brokers = {spec.name: spec.broker.build() for spec in portfolios}
     _check_brokers(config, feed, brokers)
+    for spec in () if feed.has_ticks else portfolios:
+        if spec.settings.lead or spec.needs_measures:
+            what = f'decide_at = "{spec.settings.decide_at}"' if spec.settings.lead else "its model"
+            cure = "List files under [feed] intraday, or use the alpaca or synthetic feed"
+            raise config.binder.error(portfolio_label(spec.name), f"{what} needs intraday prices. {cure}")
 
     traded = {symbol for spec in portfolios for symbol in spec.symbols}
     data, feed_error = _fetch(
@@ -101,7 +108,9 @@ def make_plan(config: Config) -> Plan:
     if days and scope.end and scope.end < days[0].day:
         raise _outside(config, "end", scope.end, days)
     odd_days = tuple(
-        bars.day for bars in data.days if bars.closes and calendar.session(bars.day).day != bars.day
+        bars.only(symbols)
+        for bars in data.days
+        if not symbols.isdisjoint(bars.closes) and calendar.session(bars.day).day != bars.day
     )
     ours = tuple(action for action in actions if action.symbol in symbols)
     in_use = tuple(sorted(symbols))
@@ -192,38 +201,3 @@ def _fetch(
         if isinstance(error, FeedSetupError) or not feed.info.is_live:
             raise config.binder.error("[feed]", str(error)) from error
         return FeedData(()), error
-
-
-def data_warnings(plan: Plan) -> list[str]:
-    warnings, name = [], plan.calendar.name
-    sessions = plan.calendar.between(plan.days[0].day, plan.days[-1].day) if plan.days else []
-    empty = sorted({session.day for session in sessions} - {bars.day for bars in plan.days})
-    for days, what in (
-        (plan.odd_days, f"rows are ignored on days when {name} was closed"),
-        (empty, f"there is no price at all on trading days of {name}"),
-    ):
-        if days:
-            warnings.append(f"{what}: {abridge(days, 3)}. If many, check [market] calendar.")
-    if jumps := list(_jumps(plan)):
-        warnings.append(
-            f"prices nearly halve or double in a day: {abridge(jumps, 3)}. If these are splits, use adjusted "
-            "prices or list them in [feed] actions, or they will count as losses and gains."
-        )
-    if plan.days and not any(bars.volumes for bars in plan.days):
-        for spec in plan.portfolios:
-            if isinstance(spec.broker, Simulated) and spec.broker.max_volume_share:
-                warnings.append(
-                    f"{spec.name}: max_volume_share has no effect, because the feed has no volumes."
-                )
-    return warnings
-
-
-def _jumps(plan: Plan) -> Iterator[str]:
-    explained = {(action.symbol, action.day) for action in plan.actions}
-    last: dict[str, float] = {}
-    for bars in plan.days:
-        for symbol, close in bars.closes.items():
-            is_jump = not 1.0 / _SUSPICIOUS_RATIO < close / last.get(symbol, close) < _SUSPICIOUS_RATIO
-            if is_jump and (symbol, bars.day) not in explained:
-                yield f"{symbol} on {bars.day} ({close / last[symbol] - 1:+.0%})"
-        last |= bars.closes

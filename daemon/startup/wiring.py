@@ -7,6 +7,8 @@ from datetime import date, datetime
 
 from daemon.clock import Clock
 from daemon.engine import Engine, EngineSettings
+from daemon.feeds.feed import FeedError
+from daemon.market.day import summarise
 from daemon.market.delivery import Delivery
 from daemon.market.history import History
 from daemon.market.live_delivery import LiveDelivery
@@ -20,8 +22,9 @@ from daemon.portfolio.shared_model import SharedModel
 from daemon.startup.accounts import Link
 from daemon.startup.continuity import Outset, fixed_facts
 from daemon.startup.plan import FOREVER, Plan
-from daemon.store.resume import load_model_state, load_progress, to_date
+from daemon.store.resume import load_measures, load_model_state, load_progress, to_date
 from daemon.store.writer import Writer
+from riskmodels.realized.measures import RealizedDay
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +53,16 @@ async def build_engine(
     history = await asyncio.to_thread(
         History, sorted({*plan.symbols, *held}), plan.depth, outset.past, outset.actions
     )
-    context = Context(calendar, clock, history, store, notifier, config.daemon.time_limit, is_watched)
+    context = Context(
+        calendar,
+        clock,
+        history,
+        store,
+        notifier,
+        config.daemon.time_limit,
+        is_watched,
+        await _measures(plan, outset, store),
+    )
     portfolios = []
     for spec in plan.portfolios:
         book = Book(
@@ -64,7 +76,7 @@ async def build_engine(
         portfolios.append(Portfolio(book, models.get(spec.name), progress[spec.name], links[spec.name].error))
 
     last_tick = datetime.fromisoformat(text) if (text := reader.facts().get("last_tick")) else None
-    delivery = Delivery(plan.feed, clock, history, last_tick)
+    delivery = Delivery(plan.feed, clock, history)
     if is_live:
         delivery = LiveDelivery(plan.feed, clock, history, last_tick, calendar, notifier, context.time_limit)
     market = Market(history, store, notifier, config.market.max_jump if is_live else None)
@@ -74,9 +86,28 @@ async def build_engine(
         config.market.delist_after,
         calendar.session(closed) if closed else None,
         last_tick,
+        config.daemon.keep_tick_days,
         on_day_closed,
     )
     return Engine(delivery, market, portfolios, context, settings), delivery
+
+
+async def _measures(plan: Plan, outset: Outset, store: Writer) -> dict[date, RealizedDay] | None:
+    """If a model needs them: the stored ones, and those that the feed has ticks for among the rest."""
+    if not any(spec.needs_measures for spec in plan.portfolios):
+        return None
+    measures = load_measures(store.reader, plan.depth)
+    for day in (bars.day for bars in outset.past[-plan.depth :] if bars.day not in measures):
+        try:
+            tapes = await plan.feed.past_ticks(plan.symbols, session := plan.calendar.session(day))
+        except FeedError as error:
+            log.warning("the ticks of %s and later cannot be had, so daily returns stand in: %s", day, error)
+            break
+        if summary := await asyncio.to_thread(summarise, session, tapes, plan.symbols):
+            measures[day] = summary.measures
+            store.records.realized(day, summary)
+            await store.start_commit()
+    return measures
 
 
 def _build_models(

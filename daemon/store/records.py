@@ -1,6 +1,6 @@
 """Every kind of row that the engine writes, held until the next commit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
@@ -10,10 +10,12 @@ from msgspec.structs import astuple
 
 from daemon.feeds.actions import Action
 from daemon.feeds.feed import DailyBars
+from daemon.market.day import Summary
 from daemon.portfolio.ledger import Entry, Valuation
 from daemon.portfolio.state import PortfolioState
 from daemon.portfolio.working_order import WorkingOrder
 from riskmodels import Fallback
+from riskmodels.realized.trades import Trades
 
 
 def _upsert(table: str, key: str, *columns: str) -> str:
@@ -26,7 +28,18 @@ def _upsert(table: str, key: str, *columns: str) -> str:
 _STATEMENTS = {
     **{
         table: f"REPLACE INTO {table} VALUES {{}}"
-        for table in ("facts", "settings", "fallbacks", "model_states", "decisions", "weights", "actions")
+        for table in (
+            "facts",
+            "settings",
+            "fallbacks",
+            "model_states",
+            "decisions",
+            "weights",
+            "actions",
+            "bars",
+            "realized",
+            "ticks",
+        )
     },
     **{
         table: f"INSERT OR FAIL INTO {table} VALUES {{}}"
@@ -38,6 +51,7 @@ _STATEMENTS = {
         "portfolios (name, position, opening_cents, model_key)", "name", "position", "model_key"
     ),
     "orders": _upsert("orders", "id", "quantity", "limit_price", "filled", "status", "reason"),
+    "old ticks": "DELETE FROM ticks WHERE date <= (SELECT max(column1) FROM (VALUES {}))",
     "states": "UPDATE portfolios SET state = column2 FROM (VALUES {}) WHERE name = column1",
     "answers": "UPDATE requests SET is_done = column2, outcome = column3 FROM (VALUES {}) WHERE id = column1",
     "forecasts": """INSERT OR FAIL INTO forecasts (portfolio, date, level, var, cvar, raw_var, raw_cvar)
@@ -116,6 +130,21 @@ class Records:
         day, opens = str(bars.day), bars.opens
         self._rows["prices"] += [
             (day, symbol, opens.get(symbol, _NULL), close) for symbol, close in bars.closes.items()
+        ]
+
+    def ticks(self, day: date, symbols: Sequence[str], trades: Trades) -> None:
+        self._rows["ticks"].append((str(day), _json(symbols), trades.tobytes()))
+
+    def forget_ticks(self, up_to: date) -> None:
+        self._rows["old ticks"].append((str(up_to),))
+
+    def realized(self, day: date, summary: Summary, flooded: int = 0) -> None:
+        self._rows["realized"].append(
+            (str(day), _json(summary.measures.state()), _json(summary.cleaning), flooded)
+        )
+        times = {time: time.isoformat() for time in {bar[1] for bar in summary.bars}}
+        self._rows["bars"] += [
+            (times[time], symbol, close, volume) for symbol, time, close, volume in summary.bars
         ]
 
     def model_state(self, key: str, settings: object, day: date, state: str, seconds: float) -> None:

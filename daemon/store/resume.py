@@ -8,14 +8,18 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 from brokers.orders import Fill, Order, OrderStatus
 from daemon.feeds.actions import Action, sort_key
-from daemon.feeds.feed import DailyBars
+from daemon.feeds.feed import DailyBars, Tape
 from daemon.market.history import RECENT_DAYS
 from daemon.portfolio.ledger import Entry, Ledger
 from daemon.portfolio.state import PortfolioState
 from daemon.portfolio.working_order import WITHDRAWN, WorkingOrder
 from daemon.store.reader import WORKING, Reader
+from riskmodels.realized.measures import RealizedDay
+from riskmodels.realized.trades import RECORD
 
 HELD_DAYS = RECENT_DAYS + 5  # enough to know who is owed the oldest action that a live feed can bring
 
@@ -95,6 +99,18 @@ def load_prices(reader: Reader) -> Iterator[DailyBars]:
             if opening is not None:
                 bars.opens[symbol] = opening
         yield bars
+
+
+def load_ticks(reader: Reader, day: date) -> Iterator[Tape]:
+    for symbols, records in reader.rows(
+        "SELECT symbols, records FROM ticks WHERE date = ? ORDER BY rowid", str(day)
+    ):
+        yield Tape(json.loads(symbols), np.frombuffer(bytearray(records), RECORD))
+
+
+def load_measures(reader: Reader, days: int) -> dict[date, RealizedDay]:
+    rows = reader.rows("SELECT date, measures FROM realized ORDER BY date DESC LIMIT ?", days)
+    return {date.fromisoformat(day): RealizedDay.from_state(json.loads(text)) for day, text in rows}
 
 
 def load_actions(reader: Reader) -> list[Action]:

@@ -48,9 +48,8 @@ class _FactorModel(RollingModel[FactorAnalysis]):
             return float(value), 1.0 + (np.square(found).sum(axis=1) - 1.0) * inverse
 
         if is_new:
-            memory["fits"] = memory.get("fits", -1) + 1
             starts = [memory["logs"]] if "logs" in memory else []
-            if memory["fits"] % _COLD_START_EVERY == 0:  # there are often several peaks
+            if self._take_turn("cold start", _COLD_START_EVERY):  # there are often several peaks
                 unexplained = 1.0 / np.diag(np.linalg.inv(correlation))
                 starts += [np.zeros(assets), np.log(np.maximum(unexplained, _LEAST_UNIQUENESS))]
             search = {"bounds": [(np.log(_LEAST_UNIQUENESS), 0.0)] * assets, "options": {"ftol": 1e-12}}

@@ -51,7 +51,7 @@ class CovarianceModel(ABC, Generic[Settings]):
     @abstractmethod
     def _learn(self, window: ReturnWindow, returns: Floats, unseen: int | None) -> tuple[Fallback, ...]:
         """`returns` are the window's simple returns on the days that have all of them. The last `unseen` of
-        those are new; it is None if the symbols have changed, and then the memory is empty.
+        those are new; it is None if the symbols have changed, and then nothing is remembered.
         """
 
     @abstractmethod
@@ -64,6 +64,10 @@ class CovarianceModel(ABC, Generic[Settings]):
             unseen = int((window.dates[complete] > np.datetime64(self._day)).sum())
         else:
             self._memory = {}
+        self._days_elapsed = (
+            len(window.dates) if unseen is None else int((window.dates > np.datetime64(self._day)).sum())
+        )
+        self._memory["days"] = self._memory.get("days", 0) + self._days_elapsed
         self._symbols, self._day = window.symbols, str(window.dates[-1])
         returns = np.expm1(window.returns[complete] if complete.sum() > 1 else np.nan_to_num(window.returns))
         self._mean = returns.mean(axis=0) * (self._settings.mean == "constant")
@@ -72,6 +76,13 @@ class CovarianceModel(ABC, Generic[Settings]):
         self._summary |= GaussianCopula(to_correlation(covariance)).summary()
         self._summary["mean daily volatility"] = float(np.sqrt(np.diag(covariance)).mean())
         return fallbacks
+
+    def _take_turn(self, step: str, every: int) -> bool:
+        """Whether `step` is due; if so it is marked as done."""
+        today = self._memory["days"]
+        if is_due := today - self._memory.get(step, -every) >= every:
+            self._memory[step] = today
+        return bool(is_due)
 
     def forecast(self, horizon: int = 1, fresh: bool = False) -> Forecast:
         if self._day is None:

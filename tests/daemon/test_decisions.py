@@ -26,7 +26,7 @@ def test_any_objective_works_with_any_daily_model(workspace):
     models = {
         kind: f"model = {{ kind = '{kind}', {keys.get(kind, small)} }}"
         for kind in MODELS
-        if not getattr(MODELS[kind], "needs_intraday", False)
+        if not getattr(MODELS[kind](), "needs_intraday", False)
     }
     portfolios = [
         portfolio(f"{o} {kind}", o, model, "objective.max_weight = 0.5", "broker.fee_bps = 1")

@@ -44,6 +44,30 @@ CREATE TABLE prices (
     PRIMARY KEY (date, symbol)
 ) WITHOUT ROWID;
 
+-- Of five minutes, stamped with their end, from clean trades in regular hours.
+CREATE TABLE bars (
+    time TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    close REAL NOT NULL,
+    volume REAL NOT NULL,
+    PRIMARY KEY (time, symbol)
+) WITHOUT ROWID;
+
+CREATE TABLE realized (
+    date TEXT PRIMARY KEY,
+    measures TEXT NOT NULL,  -- JSON
+    cleaning TEXT NOT NULL,  -- JSON: symbol -> what became of its trades
+    flooded INTEGER NOT NULL  -- ticks that were dropped unseen
+);
+
+-- Live ticks as they came, for the last [daemon] keep_tick_days.
+CREATE TABLE ticks (
+    date TEXT NOT NULL,
+    symbols TEXT NOT NULL,  -- JSON, in the order of their codes
+    records BLOB NOT NULL  -- as in riskmodels/realized/trades.py
+);
+CREATE INDEX ticks_by_date ON ticks (date);
+
 CREATE TABLE actions (
     date TEXT NOT NULL,
     kind TEXT NOT NULL,

@@ -1,0 +1,43 @@
+"""Lets the config spell a symbol as any vendor does, as the files may."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+from daemon.config.file import Config, portfolio_label
+from daemon.pricefiles.symbols import canonical
+
+
+def with_known_symbols(config: Config, known: Collection[str]) -> Config:
+    """PETR4.SA or petr4 becomes the feed's PETR4. What matches nothing stays, to be refused."""
+    exact, by_form = set(known), {_form(symbol): symbol for symbol in known}
+
+    def respell(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return type(value)(map(respell, value))
+        return by_form.get(_form(value), value) if isinstance(value, str) and value not in exact else value
+
+    def within(table: Any, key: str = "") -> Any:
+        if isinstance(table, dict):
+            names = map(respell, table) if key == "lot_sizes" else table
+            return {
+                new: within(table[old], "symbols" if key == "groups" else old)
+                for new, old in zip(names, table, strict=True)
+            }
+        if key == "models" and isinstance(table, list):
+            return [within(each) for each in table]
+        return respell(table) if key == "symbols" else table
+
+    portfolios = []
+    for each in config.portfolios:
+        try:
+            tables = {name: within(getattr(each, name)) for name in ("model", "objective", "broker")}
+            portfolios.append(replace(each, symbols=respell(each.symbols), **tables))
+        except ValueError as error:
+            raise config.binder.error(portfolio_label(each.name), str(error)) from error
+    market = replace(config.market, benchmark=respell(config.market.benchmark))
+    return replace(config, market=market, feed=within(config.feed), portfolios=tuple(portfolios))
+
+
+def _form(symbol: str) -> str:
+    return canonical(symbol).upper().removeprefix("^")
