@@ -45,3 +45,8 @@ def race(*tasks: Callable[[], object], rounds: int = 5) -> list[float]:
             task()
             record.append(time.perf_counter() - start)
     return [statistics.median(record) for record in times]
+
+
+def peak_megabytes() -> float:
+    """Of this process alone. getrusage would count its parent's memory from before the exec."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024

@@ -53,7 +53,8 @@ class Engine:
         self._controls = Controls(portfolios, market, context, self._take_actions)
         self._health = Health(context.store.records, context.notifier)
         self._closed = settings.last_closed
-        self._intraday = Intraday(market, portfolios, context, settings.last_tick, settings.keep_tick_days)
+        keep_days = settings.keep_tick_days if settings.is_live else None  # a replay stores no ticks
+        self._intraday = Intraday(market, portfolios, context, settings.last_tick, keep_days)
         self._chores_at = 0.0
         self._is_stopping = False
 

@@ -62,8 +62,8 @@ class AlpacaServer:
         self.violations, self._validate = [], validate
 
     def __enter__(self):
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self.loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
         self._thread.start()
         self.url = self._call(self._start())
         return self
@@ -71,9 +71,9 @@ class AlpacaServer:
     def __exit__(self, *_):
         self.drop_streams()
         self._call(self._runner.cleanup())
-        self._loop.call_soon_threadsafe(self._loop.stop)
+        self.loop.call_soon_threadsafe(self.loop.stop)
         self._thread.join()
-        self._loop.close()
+        self.loop.close()
         assert self.violations == []
 
     # ---- what a test does to the market
@@ -150,7 +150,7 @@ class AlpacaServer:
     # ---- the server
 
     def _call(self, coroutine):
-        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
+        return asyncio.run_coroutine_threadsafe(coroutine, self.loop).result()
 
     def _add_activity(self, time, **fields):
         self.activities.append(

@@ -102,7 +102,7 @@ def bind_portfolio(
     settings: PortfolioSettings,
     symbols: tuple[str, ...],
     calendar: str,
-    benchmark: str | None,
+    benchmark: str | None = None,
 ) -> PortfolioSpec:
     binder, name = config.binder, settings.name
     description: Table = {**asdict(settings), "symbols": symbols, "model": None, "seed": config.daemon.seed}

@@ -1,8 +1,9 @@
 """The session in progress: its latest prices, and the trades that will become its realized measures."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,8 @@ from riskmodels.realized.cleaning import Cleaner, Prices
 from riskmodels.realized.measures import GRID, RealizedDay, measure
 from riskmodels.realized.trades import Trades
 
-_UNCONFIRMED = 1.03  # a trade this far from the one before must be followed by another to be believed
+_UNCONFIRMED = 1.03  # a trade this far from both the one before and the last believed one awaits another
+_LATEST = np.dtype([("time", "i8"), ("price", "f8"), ("believed", "f8"), ("volume", "f8")])  # of a symbol
 
 
 @dataclass(frozen=True)
@@ -34,17 +36,16 @@ class Day:
         self.session = session
         self._hours = microseconds(session.open), microseconds(session.close)
         self.cleaner = Cleaner(*self._hours)
-        self.times = np.zeros(0, dtype=np.int64)
-        """Of each symbol's latest trade."""
-        self._prices, self._volumes = np.zeros(0), np.zeros(0)
+        self.latest = np.zeros(0, _LATEST)
 
-    def take(self, trades: Trades, symbols: int) -> tuple[Trades, Floats]:
+    def take(
+        self, trades: Trades, symbols: Sequence[str], closes: Mapping[str, float]
+    ) -> tuple[Trades, Floats]:
         """Of `trades`, in time order, those to mark and trade at, and the session's volume up to each."""
         self.cleaner.add(trades)
-        if (more := symbols - len(self.times)) > 0:
-            self.times = np.pad(self.times, (0, more))
-            self._prices, self._volumes = np.pad(self._prices, (0, more)), np.pad(self._volumes, (0, more))
-        is_good, volumes = _screen(trades, *self._hours, self.times, self._prices, self._volumes)
+        if new := [(0, 0.0, closes.get(symbol, 0.0), 0.0) for symbol in symbols[len(self.latest) :]]:
+            self.latest = np.append(self.latest, np.array(new, _LATEST))
+        is_good, volumes = _screen(trades, *self._hours, self.latest)
         return trades.compress(is_good), volumes[is_good]
 
     def summary(self, symbols: Sequence[str], until: datetime | None = None) -> Summary:
@@ -76,19 +77,33 @@ def summarise(session: Session, tapes: Iterable[Tape | Ticks], symbols: Sequence
     return day.summary(symbols) if day.cleaner else None
 
 
+def warm_up(session: Session) -> None:
+    """Compile now, on a thread, what will run on the event loop."""
+    day = Day(session)
+    day.take(np.zeros(1, t.RECORD), [""], {})
+    day.cleaner.result()
+
+
 @kernel
-def _screen(
-    trades: Trades, opening: int, close: int, times: NDArray[np.int64], prices: Floats, volumes: Floats
-) -> tuple[Flags, Floats]:
-    is_good, totals = np.zeros(len(trades), dtype=np.bool_), np.empty(len(trades))
+def _screen(trades: Trades, opening: int, close: int, latest: NDArray[Any]) -> tuple[Flags, Floats]:
+    is_good, volumes = np.zeros(len(trades), dtype=np.bool_), np.empty(len(trades))
     for index in range(len(trades)):
         this = trades[index]
-        code, kind, price = this["code"], this["kind"], this["price"]
+        last, kind, price = latest[this["code"]], this["kind"], this["price"]
         is_price = kind in (t.TRADE, t.BAR_OPEN, t.BAR_CLOSE) and 0.0 < price < 1e12
         if is_price and opening + (kind == t.BAR_CLOSE) <= this["time"] <= close:
-            volumes[code] += this["size"]
-            if this["time"] >= times[code]:
-                is_near = prices[code] == 0.0 or 1.0 / _UNCONFIRMED < price / prices[code] < _UNCONFIRMED
-                is_good[index], times[code], prices[code] = is_near or kind != t.TRADE, this["time"], price
-        totals[index] = volumes[code]
-    return is_good, totals
+            last["volume"] += this["size"]
+            if this["time"] >= last["time"]:
+                is_sure = (
+                    kind != t.TRADE or _is_near(price, last["price"]) or _is_near(price, last["believed"])
+                )
+                is_good[index] = is_sure or last["time"] == 0  # the night can bring any move
+                last["time"], last["price"] = this["time"], price
+                last["believed"] = price if is_sure else last["believed"]
+        volumes[index] = last["volume"]
+    return is_good, volumes
+
+
+@kernel
+def _is_near(price: float, other: float) -> bool:
+    return other / _UNCONFIRMED < price < other * _UNCONFIRMED

@@ -22,6 +22,7 @@ from riskmodels.arrays import Floats
 from riskmodels.realized.trades import BAR_OPEN, Trades
 
 _FRESH = timedelta(minutes=30)  # a price older than this is no provisional close
+_NEVER = 1 << 62
 
 
 class Intraday:
@@ -33,14 +34,10 @@ class Intraday:
         portfolios: Sequence[Portfolio],
         context: Context,
         acted_to: datetime | None,
-        keep_days: int,
+        keep_days: int | None,
     ) -> None:
-        self._market, self._portfolios, self._context, self._keep_days = (
-            market,
-            portfolios,
-            context,
-            keep_days,
-        )
+        self._market, self._portfolios, self._context = market, portfolios, context
+        self._keep_days = keep_days
         self._acted_to = microseconds(acted_to) if acted_to else 0
         self._acts_from = self._acted_to + 1
         self._day: Day | None = None
@@ -88,7 +85,7 @@ class Intraday:
         if day is None or day.session != session:
             return None
         symbols = context.history.symbols
-        recent = (symbols[code] for code in np.flatnonzero(day.times >= microseconds(now - _FRESH)))
+        recent = (symbols[code] for code in np.flatnonzero(day.latest["time"] >= microseconds(now - _FRESH)))
         if not (closes := {symbol: self.latest[symbol] for symbol in recent if symbol in self.latest}):
             return None
         measures = context.measures
@@ -100,6 +97,11 @@ class Intraday:
     async def finish(self, session: Session, flooded: int) -> None:
         """Store what is kept of the day's ticks. `flooded` were dropped before they got here."""
         context, day, self._day = self._context, self._day, None
+        if self._keep_days is not None:
+            oldest = session
+            for _ in range(self._keep_days):
+                oldest = context.calendar.before(oldest.day)
+            context.store.records.forget_ticks(oldest.day)
         if day is None or day.session != session:
             return
         summary = await asyncio.to_thread(day.summary, context.history.symbols)
@@ -108,15 +110,11 @@ class Intraday:
             context.measures[session.day] = summary.measures
             for old in sorted(context.measures)[: -context.history.depth]:
                 del context.measures[old]
-        oldest = session
-        for _ in range(self._keep_days):
-            oldest = context.calendar.before(oldest.day)
-        context.store.records.forget_ticks(oldest.day)
 
     def _screen(self, session: Session, trades: Trades) -> tuple[Trades, Floats]:
         if self._day is None or self._day.session != session:
             self._day = Day(session)
-        return self._day.take(trades, len(self._context.history.symbols))
+        return self._day.take(trades, self._context.history.symbols, self._context.history.prices)
 
     def _by_symbol(self, trades: Trades, values: Floats) -> dict[str, float]:
         """The last value of each."""
@@ -132,19 +130,17 @@ class Intraday:
 
     def _next_awaited(self, trades: Trades, start: int) -> int | None:
         """The first trade from `start` on that can matter to a simulated order."""
-        awaited: set[str] = set()
+        since: dict[str, datetime] = {}
         for portfolio in self._portfolios if start < len(trades) else ():
             if portfolio.book.simulator and (working := portfolio.execution.working.values()):
-                if not (
-                    sent := {each.order.symbol for each in working if each.status is not OrderStatus.WAITING}
-                ):
+                sent = [each.order for each in working if each.status is not OrderStatus.WAITING]
+                if not sent:
                     return start  # any trade releases its purchases
-                awaited |= sent
-        if not awaited:
+                since |= {o.symbol: min(o.created_at, since.get(o.symbol, o.created_at)) for o in sent}
+        if not since:
             return None
-        is_awaited = np.array([symbol in awaited for symbol in self._context.history.symbols])[
-            trades["code"][start:]
-        ]
+        times = [microseconds(since[s]) if s in since else _NEVER for s in self._context.history.symbols]
+        is_awaited = trades["time"][start:] > np.array(times)[trades["code"][start:]]
         return start + int(is_awaited.argmax()) if is_awaited.any() else None
 
     async def _trade(self, instant: Trades, volumes: Floats) -> None:

@@ -69,7 +69,7 @@ class Rebalancer:
 
     async def liquidate(self, session: Session) -> None:
         """Sell everything that is not halted. It needs no model, no fresh price and no limit."""
-        book, now = self._book, self._context.clock.now().replace(microsecond=0)
+        book, now = self._book, self._order_time()
         halted = dict.fromkeys(book.state.differences, "halted")
         book.state.is_urgent = False
         self._record(session.day, now, "liquidated", None, book.state.halt, halted)
@@ -109,7 +109,7 @@ class Rebalancer:
             self._context.store.records.fallback(book.name, day, Fallback("objective", "hold", str(error)))
             return
 
-        now = self._context.clock.now().replace(microsecond=0)  # after the solve, which takes time
+        now = self._order_time()  # after the solve, which takes time
         tariff = book.broker.costs.on(self._context.calendar.at(now).day)
         trades = plan_trades(
             {
@@ -147,6 +147,11 @@ class Rebalancer:
             "".join(f"; {n}" for n in notes),
         )
         await self._trade(trades, session, now, history)
+
+    def _order_time(self) -> datetime:
+        """A whole second. For the simulator the next one, or a tick from just before could fill the order."""
+        now = self._context.clock.now()
+        return now.replace(microsecond=0) + _SECOND * bool(now.microsecond and self._book.simulator)
 
     def _next_open(self, day: date) -> datetime:
         return self._context.calendar.after(day).open

@@ -36,6 +36,19 @@ def find_named(head: list[Row]) -> Header | None:
         )
         if not ranked or len(names) < 2 or names[0].startswith("#") or any(map(looks_like_date, names[:20])):
             continue
+        # DAY is also a ticker, and a price can pass for a spreadsheet's count of days.
+        written = {
+            c
+            for _, cells in head[index + 1 : index + 4]
+            for c, cell in enumerate(cells[:3])
+            if looks_like_date(cell)
+        }
+        if not (
+            ranked := [
+                each for each in ranked if not written or each[2] in written or not names[each[2]].isupper()
+            ]
+        ):
+            continue
         for *_, date in ranked:
             below = (i for i in range(index + 1, len(head)) if looks_like_date(_cell(head[i], date), True))
             if (start := next(below, None)) is not None and start <= index + 3:

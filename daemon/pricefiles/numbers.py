@@ -85,7 +85,7 @@ class Numbers:
             raise CellError(int(is_native.argmax()), "a cell holds a stray character. Remove it") from None
 
     def _settle(self, cells: Column) -> None:
-        if self.mark or not any(pc.any(pc.match_substring(cells, mark)).as_py() for mark in ".,"):
+        if self.mark or not any(mark in bytes(cells.buffers()[2] or b"") for mark in b".,"):
             return
         self.mark, unclear = _mark_shown(cells)
         if self.mark or not unclear.any():

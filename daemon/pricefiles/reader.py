@@ -73,12 +73,17 @@ class Rows:
 
     def instants(self, zone: str) -> Integers:
         """In UTC. A time without an offset is taken to be in `zone`."""
-        local = pc.assume_timezone(
-            pa.array(self.written, pa.timestamp("us")), zone, ambiguous="earliest", nonexistent="latest"
-        )
-        return np.where(
-            self.offsets == NO_ZONE, local.cast(pa.int64()).to_numpy(), self.written - self.offsets
-        )
+        ends = np.array([self.written.min(), self.written.max()])
+        offsets = _offsets_in(zone, ends)
+        is_steady = ends[1] - ends[0] < DAY and offsets[0] == offsets[1]
+        local = offsets[0] if is_steady else _offsets_in(zone, self.written)
+        return self.written - np.where(self.offsets == NO_ZONE, local, self.offsets)
+
+
+def _offsets_in(zone: str, written: Integers) -> Integers:
+    local = pa.array(written, pa.timestamp("us"))
+    instants = pc.assume_timezone(local, zone, ambiguous="earliest", nonexistent="latest")
+    return written - instants.cast(pa.int64()).to_numpy()
 
 
 def tables(path: Path, options: ReadOptions) -> Iterator["PriceTable"]:
@@ -273,7 +278,11 @@ class PriceTable:
     def _read_field(self, block: Block, name: str) -> Floats:
         """All series one after the other, in a single call where they are of one type."""
         blank = pa.repeat("", len(block.lines))
-        columns = [block.columns[s.columns[name]] if name in s.columns else blank for s in self.layout.series]
+        places = [
+            s.columns.get(name, s.columns.get("adjusted") if name == "close" else None)
+            for s in self.layout.series
+        ]
+        columns = [blank if place is None else block.columns[place] for place in places]
         parts = [pa.concat_arrays(columns)] if len({column.type for column in columns}) == 1 else columns
         # An unreadable volume only leaves that day's fills uncapped, and nothing uses highs and lows.
         values = np.concatenate(

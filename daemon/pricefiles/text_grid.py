@@ -38,7 +38,7 @@ class TextGrid(Grid):
             self.is_unicode &= decoder.is_unicode
             self._check_lengths(line, text)
             end = text.rfind("\n") + 1
-            if text.count('"', 0, end) % 2 and len(text) < _HEAD_BYTES:
+            if '"' in text and text.count('"', 0, end) % 2 and len(text) < _HEAD_BYTES:
                 end = text.rfind("\n", 0, text.rfind('"', 0, end)) + 1  # perhaps inside a cell of many lines
             text, rest = text[:end], text[end:]
             if text:
@@ -59,8 +59,10 @@ class TextGrid(Grid):
 
     def heads(self) -> Iterator[list[Row]]:
         for self.delimiter in (mark for mark in ",;\t| " if mark in self.start):
-            with suppress(InputError):
-                yield list(islice(self._split(1, self.start), HEAD_ROWS))
+            head: list[Row] = []
+            with suppress(InputError):  # if this is the delimiter, the error comes again with the blocks
+                head += islice(self._split(1, self.start), HEAD_ROWS)
+            yield head
 
     def blocks(self, first_line: int, width: int) -> Iterator[Block]:
         for line, text in self.stretches():
@@ -87,7 +89,7 @@ class TextGrid(Grid):
             )
         except pa.ArrowInvalid:
             return None
-        if table.num_rows != text.count("\n"):
+        if table.num_rows != np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")):
             return None
         columns = [column.combine_chunks() for column in table.columns]
         if any(space in text for space in _SPACE if space != self.delimiter):

@@ -1,5 +1,6 @@
 """What is odd about a plan's prices, for each symbol and in sum."""
 
+import math
 from collections.abc import Iterator
 from datetime import date
 from typing import Any
@@ -12,7 +13,7 @@ from daemon.startup.plan import Plan
 
 _STALE_DAYS = 5  # on end without a change
 _SUSPICIOUS_RATIO = 1.9  # just short of a two-for-one split
-_NEAR = 0.04  # to a split's ratio
+_NEAR = 0.015  # to a split's ratio
 
 
 def survey(plan: Plan) -> list[dict[str, Any]]:
@@ -118,7 +119,8 @@ def data_warnings(plan: Plan) -> Iterator[str]:
             f"some prices stand still: {worst}. Models leave a symbol out after ten such days; if the "
             "vendor filled them in, empty those cells."
         )
-    if jumps := [_describe(plan, each["symbol"], *jump) for each in symbols for jump in each["jump_days"]]:
+    found = [(each["symbol"], *jump) for each in symbols for jump in each["jump_days"]]
+    if jumps := [_describe(plan, *jump) for jump in sorted(found, key=lambda jump: -abs(math.log(jump[2])))]:
         yield (
             f"some prices jump as a split would make them: {abridge(jumps, 3)}. If these are splits, use "
             "adjusted "

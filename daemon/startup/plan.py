@@ -110,7 +110,10 @@ def make_plan(config: Config) -> Plan:
     odd_days = tuple(
         bars.only(symbols)
         for bars in data.days
-        if not symbols.isdisjoint(bars.closes) and calendar.session(bars.day).day != bars.day
+        if days
+        and days[0].day <= bars.day
+        and not symbols.isdisjoint(bars.closes)
+        and calendar.session(bars.day).day != bars.day
     )
     ours = tuple(action for action in actions if action.symbol in symbols)
     in_use = tuple(sorted(symbols))

@@ -8,7 +8,7 @@ from datetime import date, datetime
 from daemon.clock import Clock
 from daemon.engine import Engine, EngineSettings
 from daemon.feeds.feed import FeedError
-from daemon.market.day import summarise
+from daemon.market.day import summarise, warm_up
 from daemon.market.delivery import Delivery
 from daemon.market.history import History
 from daemon.market.live_delivery import LiveDelivery
@@ -63,6 +63,8 @@ async def build_engine(
         is_watched,
         await _measures(plan, outset, store),
     )
+    if plan.feed.has_ticks:
+        await asyncio.to_thread(warm_up, calendar.session(outset.day))
     portfolios = []
     for spec in plan.portfolios:
         book = Book(

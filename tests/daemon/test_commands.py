@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from daemon.feeds.sample import SAMPLE_FILE
-from riskmodels.garch_copula import _GarchCopulaModel
+from riskmodels.garch_copula import GarchCopulaModel
 from riskmodels.historical import _HistoricalModel
 from strategies import MinCVaR, SolveError
 from tests.support import FILES, ROOT, portfolio, sample_prices
@@ -106,9 +106,9 @@ def test_reading_needs_no_numerics_and_ends_quietly_on_a_closed_pipe(workspace):
 
 
 def test_portfolios_with_equal_models_share_one_fit(workspace, monkeypatch):
-    calls, update = [], _GarchCopulaModel.update
+    calls, update = [], GarchCopulaModel.update
     monkeypatch.setattr(
-        _GarchCopulaModel, "update", lambda *a: calls.append(threading.current_thread()) or update(*a)
+        GarchCopulaModel, "update", lambda *a: calls.append(threading.current_thread()) or update(*a)
     )
     model = "model = { window = 50, scenarios = 100 }"
     workspace.write(
@@ -182,7 +182,7 @@ def test_changed_settings_apply_from_the_next_day_and_keep_the_history(workspace
     ],
 )
 def test_every_copula_runs_resumes_and_is_shown(workspace, choices, shown):
-    model = f"model = {{ window = 100, scenarios = 300, refit_every = 4, {choices} }}"
+    model = f"model = {{ window = 100, scenarios = 3000, refit_every = 4, {choices} }}"
     config = FILES, portfolio("p", "min-cvar", model, "rebalance = 'weekly'"), portfolio("none")
     unbroken, broken = (workspace.sibling(name).write(*config, prices=sample_prices(4, 111)) for name in "ab")
     assert broken.run("--until", "2018-06-01").run().everything() == unbroken.run().everything()
@@ -192,5 +192,5 @@ def test_every_copula_runs_resumes_and_is_shown(workspace, choices, shown):
     assert report["steps"]["refit"] == {"date": "2018-06-07", "age": 2}
     assert [(m["converged"], 0 < m["ks_distance"] < 0.2) for m in report["margins"]] == [(True, True)] * 4
     weekly = broken.export("decisions").query("portfolio == 'p'").objective_value.iloc[-1]
-    assert 1.5 < weekly / broken.json("status")["portfolios"]["p"]["cvar_95"] < 3.5  # against one day's
+    assert 1.5 < weekly / broken.json("status")["portfolios"]["p"]["raw_cvar_95"] < 3.5  # against one day's
     assert "[portfolio.model]" in broken.refusal("models", "none")

@@ -36,16 +36,17 @@ def test_the_adjusted_close_is_the_price_and_the_open_is_adjusted_with_it(tmp_pa
     (bars,) = read(
         tmp_path, "Date,Open,High,Close,Adj Close,Volume\n2020-01-02,8,11,10,5,0", "PETR4.SA.csv"
     ).values()
-    assert (bars.closes, bars.opens) == ({"PETR4.SA": 5}, {"PETR4.SA": 4})
+    assert (bars.closes, bars.opens) == ({"PETR4": 5}, {"PETR4": 4})
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         ("", "no header"),
-        ("2020-01-02,5\n2020-01-03,6", "no header"),
+        ("2020-01-02,5,7\n2020-01-03,6,8", "no header"),
         ("Date,A\n", "holds no prices"),
-        (b"PK\x03\x04\x00\x00", "not a text file"),
+        (b"PK\x03\x04\x00\x00", "cannot be unpacked"),
+        (b"\x89PNG\r\n\x00\x00", "not a text file"),
         ("Date,Open,High,Low\n2020-01-02,1,2,3", "no close column"),
         ("Date,A\n2020-01-02,5\n2020-01-03,abc", "line 3: 'abc' is not a number"),
         ("Date,A\n2020-01-02,5\n\n2020-01-03,0", "line 4: '0' is not a possible price"),
@@ -85,3 +86,57 @@ def test_check_warns_of_holiday_rows_missing_days_and_splits(workspace):
     assert "was closed: 2018-01-15" in warnings
     assert "no price at all on trading days of XNYS: 2018-01-12" in warnings
     assert "AMD on 2018-01-18 (-74%)" in warnings
+
+
+def test_check_surveys_each_symbol_and_names_the_line_of_a_jump(workspace):
+    prices = sample_prices(3, 30)
+    prices.iloc[:4, 0] = prices.iloc[[10, 12], 0] = None
+    prices.iloc[5:14, 1] = 11.0
+    prices.iloc[20:, 2] /= 1.5
+    prices.loc["2018-01-15"] = [None, 11.0, None]
+    result = workspace.write(FILES, portfolio(), prices=prices).invoke("check")
+    rows = {row[0]: row[1:] for row in map(str.split, result.stdout.splitlines()) if row and row[0] in prices}
+    assert rows == {
+        "AAPL": ["2018-01-08", "2018-02-13", "24", "2", "0", "0", "0"],
+        "AMD": ["2018-01-02", "2018-02-13", "30", "0", "8", "1", "0"],
+        "BAC": ["2018-01-02", "2018-02-13", "30", "0", "0", "0", "1"],
+    }
+    assert "total-return (assumed, since it has only a close): AAPL, AMD, BAC" in result.stdout
+    assert "AMD for 8 days from 2018-01-09" in result.stderr
+    assert f"BAC on 2018-01-31 (-33%) in {workspace.folder / 'prices.csv'}, line 22" in result.stderr
+
+
+def test_one_instrument_under_three_names_and_the_configs_own_spellings(workspace):
+    (workspace.folder / "in").mkdir()
+    (workspace.folder / "in" / "PETR4.SA.csv").write_text("Date,Close\n2020-01-02,30\n2020-01-03,31")
+    (workspace.folder / "in" / "b.csv").write_text(
+        "Date,PETR4 BZ Equity,^BVSP\n2020-01-03,31,100\n2020-01-06,32,101"
+    )
+    (workspace.folder / "in" / "export.csv").write_text(
+        "Date,Close\n02/01/2020,50\n03/01/2020,51\n06/01/2020,52"
+    )
+    lines = [
+        "[market]",
+        "calendar = 'b3'",
+        "benchmark = 'BVSP'",
+        "[feed]",
+        "kind = 'Files'",
+        "daily = ['.\\in']",
+        'start = "2020-01-02"',
+        "date_order = 'Day-First'",
+        "symbol_of = { 'export.csv' = 'VALE3.SA' }",
+        "[[portfolio]]",
+        "name = 'p'",
+        "symbols = ['petr4.sa', 'VALE3']",
+        "rebalance = 'WEEKLY'",
+        "objective.kind = 'Equal-Weight'",
+        "broker.lot_sizes = { 'PETR4.SA' = 7 }",
+    ]
+    workspace.config.write_bytes("\r\n".join(lines).encode("utf-8-sig"))
+    prices = workspace.run().export("prices").groupby("symbol").close.agg(list).to_dict()
+    assert prices == {"PETR4": [30, 31, 32], "VALE3": [50, 51, 52], "^BVSP": [100, 101]}
+    assert (workspace.export("orders").query("symbol == 'PETR4'").quantity % 7 == 0).all()
+    (workspace.folder / "in" / "z.csv").write_text("Date,PETR4\n2020-01-06,33")
+    message = workspace.refusal("check")
+    assert "z.csv, line 2: PETR4 closes at 33.0 on 2020-01-06, but at 32.0 in" in message
+    assert "b.csv, line 3" in message
