@@ -5,13 +5,14 @@ import gc
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AsyncExitStack, contextmanager, suppress
+from contextlib import AsyncExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 from daemon.clock import Clock, PacedClock, ReplayClock, WallClock
 from daemon.errors import InputError, TailkeeperError
 from daemon.operations import systemd
+from daemon.operations.dashboard import dashboard
 from daemon.operations.logs import log_file
 from daemon.operations.notifier import Notifier
 from daemon.operations.stopping import Stopper
@@ -39,6 +40,7 @@ class Options:
     real_money: bool = False
     on_progress: Callable[[date, int, int | None], None] = lambda *_: None
     stopper: Stopper = field(default_factory=Stopper)
+    serves: bool = False  # the dashboard, if the config wants one
 
 
 def preview(plan: Plan) -> Outset:
@@ -61,6 +63,15 @@ def check_options(plan: Plan, options: Options) -> None:
         )
     if options.speed and plan.feed.info.is_live:
         raise InputError("--speed paces a replay, but this feed runs on the wall clock. Leave it out.")
+    if _wants_dashboard(plan, options):
+        plan.config.web.token()
+
+
+def _wants_dashboard(plan: Plan, options: Options) -> bool:
+    is_watched = (
+        plan.feed.info.is_live or bool(options.speed) or (plan.last_day == FOREVER and not options.until)
+    )
+    return options.serves and (is_watched if plan.config.web.enabled is None else plan.config.web.enabled)
 
 
 def run(plan: Plan, options: Options) -> bool:
@@ -72,6 +83,7 @@ def run(plan: Plan, options: Options) -> bool:
         options.stopper.on_signals(),
         open_writer(path) as store,
         log_file(plan.config.daemon),
+        dashboard(path, plan.config.web) if _wants_dashboard(plan, options) else nullcontext(),
         _tuned_interpreter(),
     ):
         if outset is None or store.reader.facts():

@@ -23,6 +23,7 @@ def test_the_python_example_runs():
 
 def test_every_key_and_command_is_in_the_manual():
     tables = [file.DaemonSettings, file.MarketSettings, file.AlertSettings, file.PortfolioSettings, Limits]
+    tables += [file.WebSettings]
     tables += [kind for registry in (BROKERS, FEEDS, MODELS, OBJECTIVES) for kind in registry.values()]
     names = {field.name for table in tables for field in fields(table)} | set(main.commands)
     text = "".join(page.read_text() for page in PAGES)
@@ -32,7 +33,7 @@ def test_every_key_and_command_is_in_the_manual():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
-        text = (page.parent / (target or page.name)).read_text()
+        text = (page.parent / (target or page.name)).read_text(errors="ignore")
         headings = [
             re.sub(r"[^\w -]", "", line).strip().lower().replace(" ", "-")
             for line in re.findall(r"^#+ .*", text, re.M)

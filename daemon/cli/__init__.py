@@ -7,7 +7,7 @@ import sys
 import click
 
 from daemon import __version__
-from daemon.cli import control, data, operate, query, setup
+from daemon.cli import control, data, operate, query, report, setup
 from daemon.errors import TailkeeperError
 
 
@@ -35,5 +35,12 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell is no crash
 
 
-for command in (*setup.COMMANDS, *operate.COMMANDS, *query.COMMANDS, *control.COMMANDS, data.data):
+for command in (
+    *setup.COMMANDS,
+    *operate.COMMANDS,
+    *query.COMMANDS,
+    *control.COMMANDS,
+    report.report,
+    data.data,
+):
     main.add_command(command)

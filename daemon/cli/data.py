@@ -1,7 +1,6 @@
 """The commands that look at prices. They import the reader only when called."""
 
 import json
-import math
 import sys
 from collections.abc import Callable
 from datetime import date, datetime
@@ -10,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from daemon.cli.options import DAY, config_option, json_option
-from daemon.cli.tables import print_line, print_rows, print_side_by_side
-from daemon.config.file import load_config
+from daemon.cli import terminal
+from daemon.cli.options import DAY, config_option, database_of, json_option
 from daemon.errors import InputError
-from daemon.store.reader import open_reader
+from daemon.views.prices import realized_view
 
 if TYPE_CHECKING:
     from daemon.pricefiles.reader import ReadOptions
@@ -99,14 +97,11 @@ def realized(
         if files
         else _stored(config_path, wanted)
     )
-    if as_json:
-        click.echo(json.dumps(found, indent=2))
-    else:
-        _show_realized(found)
+    terminal.show(found, as_json, realized_view)
 
 
 def _stored(config_path: Path, day: date | None) -> dict[str, Any]:
-    with open_reader(load_config(config_path).daemon.database) as reader:
+    with database_of(config_path) as reader:
         row = reader.row(
             "SELECT * FROM realized WHERE ?1 IS NULL OR date = ?1 ORDER BY date DESC LIMIT 1",
             day and str(day),
@@ -151,42 +146,3 @@ def _from_files(
     raise InputError(
         f"the files have no trades on {day or 'any day'} of {calendar.name}. Check --date and --calendar."
     )
-
-
-def _show_realized(found: dict[str, Any]) -> None:
-    symbols, kernel = found["symbols"], found["kernel"]
-    print_line(f"{found['date']}, from open to close", "bold")
-    if symbols:
-        print_line(
-            f"Multivariate kernel on {found['refresh_times']:,} refresh times, bandwidth "
-            f"{found['bandwidth']}."
-        )
-        print_line("Covariances of returns in per cent, then each volatility:")
-        fields = [(symbol, f"with {symbol}", ".4f") for symbol in symbols]
-        fields += [
-            ("Kernel", "kernel", ".2%"),
-            ("5-minute kernel", "grid", ".2%"),
-            ("5-minute plain", "plain", ".2%"),
-        ]
-        columns = []
-        for i, symbol in enumerate(symbols):
-            variances = {
-                "kernel": kernel[i][i],
-                "grid": found["variances"][i],
-                "plain": found["covariance"][i][i],
-            }
-            column = {f"with {other}": 1e4 * kernel[i][j] for j, other in enumerate(symbols)}
-            columns.append(
-                (symbol, column | {key: math.sqrt(max(value, 0.0)) for key, value in variances.items()})
-            )
-        print_side_by_side(fields, columns)
-    for symbol, why in found["left_out"].items():
-        print_line(f"{symbol} is left out: {why}", "yellow")
-    cleaning = found["cleaning"]
-    reasons = list(dict.fromkeys(reason for counts in cleaning.values() for reason in counts))
-    rows = [
-        {"symbol": symbol, **dict.fromkeys(reasons, 0), **cleaning[symbol]} for symbol in sorted(cleaning)
-    ]
-    print_rows([("Trades", "symbol", ""), *((reason.capitalize(), reason, ",d") for reason in reasons)], rows)
-    if found["flooded"]:
-        print_line(f"{found['flooded']:,} more were dropped in a flood.", "yellow")

@@ -1,17 +1,21 @@
-"""The commands that check and run a config. They import the numerics only when called."""
+"""The commands that check, run and serve a config. They import what is heavy only when called."""
 
 import logging
+import signal
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 import click
 
-from daemon.cli import views
 from daemon.cli.options import DAY, config_option
+from daemon.cli.terminal import print_view
 from daemon.config.file import load_config
 from daemon.errors import TailkeeperError, abridge
-from daemon.reports.performance import build_report
 from daemon.store.reader import open_reader
+from daemon.views.prices import survey_view
+from daemon.views.report import report_view
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +48,8 @@ def check(config_path: Path) -> None:
     plan = make_plan(config)
     if plan.feed_error:
         raise TailkeeperError(f"the feed fails: {plan.feed_error}.")
+    if config.web.enabled:
+        config.web.token()
     outset = service.preview(plan)
     for warning in data_warnings(plan):
         click.echo(f"warning: {warning}", err=True)
@@ -70,7 +76,7 @@ def check(config_path: Path) -> None:
             )
         if spec.name in outset.changes:
             click.echo(f"           changed since the last run: {', '.join(outset.changes[spec.name])}")
-    views.show_survey(survey(plan))
+    print_view(survey_view(survey(plan)))
     click.echo("\nOK")
 
 
@@ -97,6 +103,7 @@ def run(
     config = load_config(config_path)
     from daemon import service
     from daemon.cli.progress import logging_with_progress
+    from daemon.reports.report import build_report
     from daemon.startup.first_day import first_day
     from daemon.startup.plan import make_plan
     from daemon.store.writer import set_aside
@@ -104,7 +111,7 @@ def run(
     plan = make_plan(config)
     as_json = config.daemon.log_format == "json"
     with logging_with_progress(verbose, quiet, plan.feed.info.is_live, as_json) as on_progress:
-        options = service.Options(until and until.date(), speed, live, on_progress)
+        options = service.Options(until and until.date(), speed, live, on_progress, serves=True)
         if fresh:
             service.check_options(plan, options)
             first_day(plan)  # refuse a config that cannot run before moving anything
@@ -113,7 +120,28 @@ def run(
         if not service.run(plan, options):
             log.info("stopped; `tailkeeper run` resumes")
     with open_reader(config.daemon.database) as reader:
-        views.show_report(build_report(reader))
+        print_view(report_view(build_report(reader)))
 
 
-COMMANDS = (check, run)
+@click.command()
+@config_option
+@click.option("--host", help="Instead of the config's, which is 127.0.0.1 by default.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), help="Instead of the config's, which is 8765 by default."
+)
+def serve(config_path: Path, host: str | None, port: int | None) -> None:
+    """Serve the dashboard from the database, whether or not the daemon runs."""
+    import asyncio
+
+    from daemon.web import server
+
+    config = load_config(config_path)
+    web = replace(config.web, host=host or config.web.host, port=config.web.port if port is None else port)
+    with open_reader(config.daemon.database):
+        pass  # refuse a missing or foreign database at once
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        asyncio.run(server.serve(config.daemon.database, web, lambda text: click.echo(text, err=True)))
+
+
+COMMANDS = (check, run, serve)

@@ -1,8 +1,12 @@
 """Options that several commands share."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import click
+
+from daemon.config.file import load_config
+from daemon.store.reader import Reader, open_reader
 
 DAY = click.DateTime(["%Y-%m-%d"])
 
@@ -18,3 +22,7 @@ config_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 portfolio_option = click.option("-p", "--portfolio", metavar="NAME", help="Only this portfolio.")
+
+
+def database_of(config_path: Path) -> AbstractContextManager[Reader]:
+    return open_reader(load_config(config_path).daemon.database)

@@ -1,47 +1,41 @@
 """The commands that only read the database. They work while the daemon runs."""
 
-import json
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import click
 
-from daemon.cli import views
-from daemon.cli.explanation import show_explanation
-from daemon.cli.options import DAY, config_option, json_option, portfolio_option
+from daemon.cli.options import DAY, config_option, database_of, json_option, portfolio_option
+from daemon.cli.terminal import show
 from daemon.config.file import load_config
 from daemon.reports import export as exports
 from daemon.reports.explain import build_explanation
 from daemon.reports.holdings import build_orders, build_positions
 from daemon.reports.models import build_model_report
-from daemon.reports.performance import build_report
 from daemon.reports.status import build_status
-from daemon.store.reader import Reader, open_reader
-
-
-def _database(config_path: Path) -> AbstractContextManager[Reader]:
-    return open_reader(load_config(config_path).daemon.database)
-
-
-def _show(data: dict[str, Any], as_json: bool, view: Callable[[dict[str, Any]], None]) -> None:
-    if as_json:
-        click.echo(json.dumps(data, indent=2, allow_nan=False))
-    else:
-        view(data)
+from daemon.views.explanation import explanation_view
+from daemon.views.holdings import orders_view, positions_view
+from daemon.views.model import model_view
+from daemon.views.status import status_view
 
 
 @click.command()
 @config_option
 @json_option
-def status(config_path: Path, as_json: bool) -> None:
+@click.option("--watch", "is_watching", is_flag=True, help="Keep a live view up, until Ctrl-C.")
+def status(config_path: Path, as_json: bool, is_watching: bool) -> None:
     """Health, equity, P&L and risk. Exits with 1 if unhealthy."""
-    with _database(config_path) as reader:
+    if is_watching:
+        from daemon.cli.watch import watch
+
+        with suppress(KeyboardInterrupt):
+            watch(load_config(config_path).daemon.database, as_json)
+        return
+    with database_of(config_path) as reader:
         data = build_status(reader)
-    _show(data, as_json, views.show_status)
+    show(data, as_json, status_view)
     sys.exit(0 if data["healthy"] else 1)
 
 
@@ -51,8 +45,8 @@ def status(config_path: Path, as_json: bool) -> None:
 @json_option
 def positions(config_path: Path, portfolio: str | None, as_json: bool) -> None:
     """Current holdings against their targets."""
-    with _database(config_path) as reader:
-        _show(build_positions(reader, portfolio), as_json, views.show_positions)
+    with database_of(config_path) as reader:
+        show(build_positions(reader, portfolio), as_json, positions_view)
 
 
 @click.command()
@@ -62,18 +56,8 @@ def positions(config_path: Path, portfolio: str | None, as_json: bool) -> None:
 @json_option
 def orders(config_path: Path, portfolio: str | None, limit: int, as_json: bool) -> None:
     """The latest orders."""
-    with _database(config_path) as reader:
-        _show(build_orders(reader, portfolio, limit), as_json, views.show_orders)
-
-
-@click.command()
-@config_option
-@portfolio_option
-@json_option
-def report(config_path: Path, portfolio: str | None, as_json: bool) -> None:
-    """Performance and risk, beside the benchmark."""
-    with _database(config_path) as reader:
-        _show(build_report(reader, portfolio), as_json, views.show_report)
+    with database_of(config_path) as reader:
+        show(build_orders(reader, portfolio, limit), as_json, orders_view)
 
 
 @click.command()
@@ -82,7 +66,7 @@ def report(config_path: Path, portfolio: str | None, as_json: bool) -> None:
 @portfolio_option
 def export(table: str, config_path: Path, portfolio: str | None) -> None:
     """Write a table to standard output as CSV."""
-    with _database(config_path) as reader:
+    with database_of(config_path) as reader:
         exports.export(reader, table, portfolio, sys.stdout)
 
 
@@ -92,8 +76,8 @@ def export(table: str, config_path: Path, portfolio: str | None) -> None:
 @json_option
 def models(name: str, config_path: Path, as_json: bool) -> None:
     """The model of portfolio NAME: parameters, diagnostics, age and fit time."""
-    with _database(config_path) as reader:
-        _show(build_model_report(reader, name), as_json, views.show_model)
+    with database_of(config_path) as reader:
+        show(build_model_report(reader, name), as_json, model_view)
 
 
 @click.command()
@@ -103,8 +87,8 @@ def models(name: str, config_path: Path, as_json: bool) -> None:
 @json_option
 def explain(name: str, config_path: Path, day: datetime | None, as_json: bool) -> None:
     """Why portfolio NAME traded as it did: data, model, forecast, limits and orders."""
-    with _database(config_path) as reader:
-        _show(build_explanation(reader, name, day and day.date()), as_json, show_explanation)
+    with database_of(config_path) as reader:
+        show(build_explanation(reader, name, day and day.date()), as_json, explanation_view)
 
 
-COMMANDS = (status, positions, orders, explain, models, report, export)
+COMMANDS = (status, positions, orders, explain, models, export)

@@ -9,12 +9,14 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Literal
 
-from daemon.config.binding import Binder, Table
+from daemon.config.binding import Binder, Table, keys_of
+from daemon.config.web import WebSettings
 from daemon.errors import InputError
 from daemon.text import read_text
 
 Rebalance = Literal["daily", "weekly", "monthly", "never"]
 
+_TABLES = ("daemon", "market", "alerts", "web", "sweep", "defaults", "feed")
 _MAX_CASH = 10**14  # in cents, with room to grow, this still fits SQLite's integers
 
 
@@ -120,6 +122,8 @@ class Config:
     daemon: DaemonSettings
     market: MarketSettings
     alerts: AlertSettings
+    web: WebSettings
+    sweep: Table
     feed: Table
     portfolios: tuple[PortfolioSettings, ...]
 
@@ -135,18 +139,21 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from error
 
     binder = Binder(path)
-    binder.check_keys(document, ("daemon", "market", "alerts", "feed", "portfolio"), "top level")
+    binder.check_keys(document, (*_TABLES, "portfolio"), "top level")
     if "feed" not in document:
         raise binder.error("[feed]", 'this table is missing. Add it; kind = "sample" needs no data of yours')
-    for name in ("daemon", "market", "alerts", "feed"):
+    web = {"enabled": True} | document["web"] if isinstance(document.get("web"), dict) else {}
+    for name in _TABLES:
         if not isinstance(document.setdefault(name, {}), dict):
             raise binder.error(name, f"this must be one table. Write its header as [{name}]")
     tables = document.get("portfolio")
     if not tables or not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise binder.error("[[portfolio]]", "at least one is needed, with double brackets and a name")
 
+    defaults = document["defaults"]
+    binder.check_keys(defaults, keys_of(PortfolioSettings)[1:], "[defaults]")
     portfolios = tuple(
-        binder.bind(PortfolioSettings, table, portfolio_label(table.get("name", number)))
+        binder.bind(PortfolioSettings, overlaid(defaults, table), portfolio_label(table.get("name", number)))
         for number, table in enumerate(tables, start=1)
     )
     names = [portfolio.name for portfolio in portfolios]
@@ -157,9 +164,22 @@ def load_config(path: Path) -> Config:
         binder.bind(DaemonSettings, {"database": "state/paper.db", **document["daemon"]}, "[daemon]"),
         binder.bind(MarketSettings, document["market"], "[market]"),
         binder.bind(AlertSettings, document["alerts"], "[alerts]"),
+        binder.bind(WebSettings, web, "[web]"),
+        document["sweep"],
         document["feed"],
         portfolios,
     )
+
+
+def overlaid(base: Table, changes: Table) -> Table:
+    """Tables are merged key by key, unless each names a kind of its own."""
+    merged = base | changes
+    for key in base.keys() & changes.keys():
+        old, new = base[key], changes[key]
+        if isinstance(old, dict) and isinstance(new, dict):
+            kinds = {str(each["kind"]).lower() for each in (old, new) if "kind" in each}
+            merged[key] = new if len(kinds) > 1 else overlaid(old, new)
+    return merged
 
 
 def portfolio_label(name: object, table: str | None = None) -> str:

@@ -85,6 +85,8 @@ def _read_rows(
 def _action(kind: str, symbol: str, day: date, pay_day: date, value: str) -> Action:
     if not symbol or (not value and kind in ("split", "dividend", "rename")):
         raise ValueError("the symbol or the value is missing. Fill it in")
+    if not (symbol.isascii() and symbol.isprintable()):
+        raise ValueError(f"{symbol[:40]!r} cannot be a symbol here. Use a ticker in plain letters")
     match kind:
         case "split":
             return Action(kind, symbol, day, ratio=parse_ratio(value))

@@ -6,6 +6,8 @@ from contextlib import asynccontextmanager
 from datetime import date, datetime, timedelta
 from typing import Literal
 
+from msgspec.structs import astuple
+
 from brokers import BrokerError, OrderStatus
 from brokers.simulated import Quotes
 from daemon.calendar import Session
@@ -106,7 +108,9 @@ class Portfolio:
         book, state = self.book, self.book.state
         if not (self._context.is_watched or state.awaited_var or book.spec.limits.max_drawdown):
             return
-        equity = book.ledger.value(prices, ()).equity_cents
+        valuation = book.ledger.value(prices, prices)
+        equity, state.marked_cash_cents = valuation.equity_cents, valuation.cash_cents
+        state.marks = [astuple(mark) for mark in valuation.marks] if self._context.is_watched else []
         state.marked, loss = (time, equity), 1.0 - equity / max(state.close_cents, 1)
         for level in LEVELS:
             if level not in state.alerted and loss > (limit := state.awaited_var.get(f"var_{level}", 1.0)):
@@ -129,7 +133,7 @@ class Portfolio:
         records.next_decision(self.name, self._rebalancer.next_day(day))
         book.state.peak_cents = max(book.state.peak_cents, valuation.equity_cents)
         book.state.close_cents, book.state.marked, book.state.alerted = valuation.equity_cents, None, []
-        book.state.traded_at_close_cents = valuation.traded_cents
+        book.state.traded_at_close_cents, book.state.marks = valuation.traded_cents, []
         self.entitlements.close(day)
         await self._risk.close(day, valuation)
         book.save_state()

@@ -123,6 +123,12 @@ class Rebalancer:
             reserve_cents=round(100.0 * equity * settings.cash_buffer),
             min_value=equity * settings.min_trade,
         )
+        skipped = settings.min_trade * equity / investable
+        rounding = {
+            symbol: trades.get(symbol, 0) * prices[symbol] / investable - change
+            for symbol, weight in target.weights.items()
+            if abs(change := weight - held.get(symbol, 0.0)) > skipped
+        }
         traded = (
             (ledger.traded_cents - book.state.traded_at_close_cents) / 100.0
             if provisional or now >= self._next_open(day)
@@ -136,7 +142,7 @@ class Rebalancer:
         book.state.is_urgent, self._last_rebalanced = False, day
         note = "; ".join(notes) or None
         self._record(day, now, outcome, target.value, note, excluded, round(100.0 * equity), grounds)
-        self._context.store.records.weights(book.name, day, target.weights, held)
+        self._context.store.records.weights(book.name, day, target.weights, held, rounding)
         level = logging.INFO if self._context.is_watched else logging.DEBUG
         log.log(
             level,

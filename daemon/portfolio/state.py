@@ -21,6 +21,10 @@ class PortfolioState(Struct):
     close_cents: int = 0  # equity at the last close
     traded_at_close_cents: int = 0
     marked: tuple[datetime, int] | None = None  # equity at the latest tick since then
+    marked_cash_cents: int = 0
+    marks: list[
+        tuple[str, int, float, int, int, bool]
+    ] = []  # the holdings at that tick, as the ledger's Mark
     alerted: list[int] = []  # the levels of VaR that it has passed since then
     receivables: list[Receivable] = []
     exposure: dict[str, float] = {}  # the weights behind the forecast that awaits its outcome

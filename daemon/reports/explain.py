@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from daemon.errors import InputError
-from daemon.reports.holdings import ORDERS_WITH_FILLS
+from daemon.reports.holdings import orders_of
 from daemon.store.reader import Reader
 
 
@@ -20,9 +20,6 @@ def build_explanation(reader: Reader, name: str, day: date | str | None = None) 
     when, grounds = decision["date"], json.loads(decision["grounds"] or "{}")
     query = "SELECT settings FROM settings WHERE portfolio = ?1 ORDER BY since > ?2, since DESC LIMIT 1"
     settings = json.loads(reader.value(query, name, when))
-    orders = reader.rows(
-        f"{ORDERS_WITH_FILLS} WHERE portfolio = ? AND created_at = ?", name, decision["time"]
-    )
     fallbacks = reader.rows(
         "SELECT subject, used, reason FROM fallbacks WHERE portfolio = ? AND date = ?", name, when
     )
@@ -40,7 +37,7 @@ def build_explanation(reader: Reader, name: str, day: date | str | None = None) 
         "binding": grounds.get("binding", []),
         "excluded": json.loads(decision["excluded"] or "{}"),
         "fallbacks": [dict(row) for row in fallbacks],
-        "orders": [dict(row) for row in orders],
+        "orders": orders_of(reader, name, decision["time"]),
     }
     return found | {"symbols": _symbols(reader, found, grounds.get("symbols", {}))}
 

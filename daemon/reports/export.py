@@ -1,7 +1,8 @@
-"""`tailkeeper export`: tables as CSV."""
+"""Tables and figures as CSV."""
 
 import csv
-from typing import TextIO
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TextIO
 
 from daemon.store.reader import Reader, from_cents
 
@@ -13,7 +14,7 @@ EXPORTS = {
         "unrealized_cents AS unrealized_pnl_cents, income_cents, fees_cents, receivable_cents",
         "portfolio, date",
     ),
-    "weights": ("portfolio, date, symbol, weight, held", "portfolio, date, symbol"),
+    "weights": ("portfolio, date, symbol, weight, held, rounding", "portfolio, date, symbol"),
     "forecasts": (
         "portfolio, date, level, var, cvar, realized_return, raw_var, raw_cvar",
         "portfolio, date, level",
@@ -66,6 +67,25 @@ def export(reader: Reader, table: str, only: str | None, output: TextIO) -> None
         writer.writerow(
             from_cents(cell) if money else as_text(cell) for cell, money in zip(row, is_money, strict=True)
         )
+
+
+def write_figures(records: Sequence[tuple[str, Mapping[str, Any]]], output: TextIO) -> None:
+    """A row for each record. Nested keys are joined by dots, and lists by semicolons."""
+    rows = [{"portfolio": as_text(name), **dict(_flattened(record))} for name, record in records]
+    writer = csv.DictWriter(output, list({key: 0 for row in rows for key in row}), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+
+
+def _flattened(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in record.items():
+        if isinstance(value, dict) and key != "too_few_days":
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield (
+                prefix + key,
+                as_text("; ".join(map(str, value)) if isinstance(value, list | dict) else value),
+            )
 
 
 def as_text(cell: object) -> object:

@@ -1,30 +1,46 @@
 """`tailkeeper positions` and `tailkeeper orders`."""
 
+from itertools import groupby
 from typing import Any
 
+from daemon.portfolio.state import PortfolioState
 from daemon.reports.risk import next_risk
-from daemon.store.reader import Reader
+from daemon.store.reader import OF_DECISION, Reader
 
-ORDERS_WITH_FILLS = """SELECT *,
+_MARK = ("symbol", "quantity", "price", "value_cents", "cost_cents", "stale")
+_ORDERS = """SELECT *,
     (SELECT sum(price * quantity) / sum(quantity) FROM fills WHERE order_id = orders.id) AS price,
     (SELECT sum(fee_cents) / 100.0 FROM fills WHERE order_id = orders.id) AS fee
 FROM orders"""
 
 
 def build_positions(reader: Reader, only: str | None = None) -> dict[str, Any]:
-    return {"portfolios": {each.name: _positions(reader, each.name) for each in reader.portfolios(only)}}
+    return {
+        "portfolios": {
+            each.name: _positions(reader, each.name, each.state) for each in reader.portfolios(only)
+        }
+    }
 
 
-def _positions(reader: Reader, name: str) -> dict[str, Any]:
+def _positions(reader: Reader, name: str, state: PortfolioState) -> dict[str, Any]:
+    """At the latest tick if the daemon has marked one, else at the last close."""
     day = reader.row("SELECT * FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT 1", name)
     if day is None:
-        return {"date": None, "target_date": None, "cash": None, "equity": None, "positions": []}
+        return dict.fromkeys(("date", "time", "target_date", "cash", "equity")) | {"positions": []}
     target_date = reader.value("SELECT max(date) FROM weights WHERE portfolio = ?", name)
     query = "SELECT * FROM {} WHERE portfolio = ? AND date = ?"
     targets = {
         row["symbol"]: row["weight"] for row in reader.rows(query.format("weights"), name, target_date)
     }
     held = {row["symbol"]: dict(row) for row in reader.rows(query.format("positions"), name, day["date"])}
+    time, equity, cash = None, day["equity_cents"], day["cash_cents"]
+    if state.marked and state.marks:
+        time, equity, cash = (
+            state.marked[0].isoformat(timespec="seconds"),
+            state.marked[1],
+            state.marked_cash_cents,
+        )
+        held = {mark[0]: dict(zip(_MARK, mark, strict=True)) for mark in state.marks}
     risks = {
         part["symbol"]: part["cvar_95"] for part in next_risk(reader, name, day["date"])["contributions"]
     }
@@ -39,7 +55,7 @@ def _positions(reader: Reader, name: str) -> dict[str, Any]:
                 "price": position.get("price"),
                 "value": value / 100,
                 "unrealized_pnl": (value - cost) / 100,
-                "weight": value / max(day["equity_cents"], 1),
+                "weight": value / max(equity, 1),
                 "target": targets.get(symbol, 0.0),
                 "cvar_95": risks.get(symbol),
                 "stale": bool(position.get("stale")),
@@ -47,9 +63,10 @@ def _positions(reader: Reader, name: str) -> dict[str, Any]:
         )
     return {
         "date": day["date"],
+        "time": time,
         "target_date": target_date,
-        "cash": day["cash_cents"] / 100,
-        "equity": day["equity_cents"] / 100,
+        "cash": cash / 100,
+        "equity": equity / 100,
         "positions": sorted(rows, key=lambda row: (-row["value"], -row["target"], row["symbol"])),
     }
 
@@ -57,9 +74,19 @@ def _positions(reader: Reader, name: str) -> dict[str, Any]:
 def build_orders(reader: Reader, only: str | None, limit: int) -> dict[str, Any]:
     """The latest `limit` orders, oldest first."""
     reader.portfolios(only)
-    rows = reader.rows(
-        f"{ORDERS_WITH_FILLS} WHERE ?1 IS NULL OR portfolio = ?1 ORDER BY rowid DESC LIMIT ?2",
-        only,
-        limit,
-    )
-    return {"orders": [dict(row) for row in reversed(rows.fetchall())]}
+    if only is None:
+        rows = reader.rows(f"{_ORDERS} ORDER BY rowid DESC LIMIT ?", limit).fetchall()
+        return {"orders": [dict(row) for row in reversed(rows)]}
+    found: list[dict[str, Any]] = []
+    query = "SELECT time FROM decisions WHERE portfolio = ? ORDER BY date DESC, time DESC"
+    for time, _ in groupby(row[0] for row in reader.rows(query, only)):
+        found += reversed(orders_of(reader, only, time))
+        if len(found) >= limit:
+            break
+    return {"orders": found[:limit][::-1]}
+
+
+def orders_of(reader: Reader, name: str, decided_at: str) -> list[dict[str, Any]]:
+    return [
+        dict(row) for row in reader.rows(f"{_ORDERS} WHERE {OF_DECISION} ORDER BY rowid", name, decided_at)
+    ]

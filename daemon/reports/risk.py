@@ -8,16 +8,17 @@ LEVELS = (95, 99)  # per cent
 
 
 def next_risk(reader: Reader, name: str, after: str | None) -> dict[str, Any]:
-    query = "SELECT * FROM {} WHERE portfolio = ? AND date > ?"
-    rows = {round(100 * row["level"]): row for row in reader.rows(query.format("forecasts"), name, after)}
+    day = reader.value("SELECT min(date) FROM forecasts WHERE portfolio = ? AND date > ?", name, after)
+    query = "SELECT * FROM {} WHERE portfolio = ? AND date = ?"
+    rows = {round(100 * row["level"]): row for row in reader.rows(query.format("forecasts"), name, day)}
     risk = {
         f"{measure}_{level}": rows[level][measure] if level in rows else None
         for level in LEVELS
         for measure in ("var", "cvar", "raw_var", "raw_cvar")
     }
-    parts = reader.rows(query.format("contributions") + " ORDER BY cvar_95 DESC", name, after)
+    parts = reader.rows(query.format("contributions") + " ORDER BY cvar_95 DESC", name, day)
     keys = ("symbol", "weight", "var_95", "cvar_95", "var_99", "cvar_99")
-    return risk | {"contributions": [{key: row[key] for key in keys} for row in parts]}
+    return risk | {"forecast_date": day, "contributions": [{key: row[key] for key in keys} for row in parts]}
 
 
 def breach_record(days: int, breaches: dict[str, int]) -> dict[str, Any]:

@@ -1,37 +1,123 @@
-"""Performance figures of a series of daily values. A figure with too few days behind it is None."""
+"""Figures of return and risk. One with too few days behind it is None."""
 
 import math
-from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from statistics import NormalDist
+
+import numpy as np
+
+from daemon.reports.record import Floats, Record, common_returns
+
+Figures = dict[str, float | None]
 
 TRADING_DAYS = 252
-_FEWEST_DAYS = 20  # returns, to annualise a mean or to have a 5 % tail
+_HALF_YEAR = 126
+_TAIL = 0.05
+_FLAT = 1e-12  # a deviation below this is rounding
+
+FEWEST_DAYS = {
+    "annual_volatility": 2,
+    "worst_day": 1,
+    **dict.fromkeys(("annual_return", "sharpe_ratio", "sharpe_standard_error", "sortino_ratio"), 20),
+    **dict.fromkeys(("calmar_ratio", "upside_potential", "semi_deviation", "downside_frequency"), 20),
+    **dict.fromkeys(("historical_var_95", "realized_cvar_95", "cdar_95", "break_even_bps"), 20),
+    **dict.fromkeys(("average_drawdown", "drawdown_deviation"), 20),
+    **dict.fromkeys(("cornish_fisher_var_95", "alpha", "beta", "information_ratio", "tracking_error"), 60),
+    "worst_six_months": _HALF_YEAR,
+}
 
 
-def performance(values: Sequence[float], opening: float) -> dict[str, float | None]:
-    """`values` has an entry for each close; `opening` is what there was before the first one's trades."""
-    if not values:
-        values = [opening]
-    returns = [after / before - 1.0 for before, after in pairwise(values) if before > 0]
-    wealth, count = values[-1] / opening, len(returns)
-    mean = math.fsum(returns) / max(count, 1)
-    deviation = math.sqrt(math.fsum((r - mean) ** 2 for r in returns) / (count - 1)) if count > 1 else None
-    enough = count >= _FEWEST_DAYS
-    path = [opening, *values]
+def performance(record: Record, risk_free: float = 0.0) -> Figures:
+    """`risk_free` is a rate per year, and also the least acceptable return of the downside figures."""
+    returns, depths = record.returns, drawdowns(record.path)
+    found = {"final_wealth": record.wealth, "total_return": record.wealth - 1.0, "max_drawdown": depths.max()}
+    padded = returns if len(returns) > 1 else np.resize(returns, 2)
+    annual = min(record.wealth, 1e9) ** (TRADING_DAYS / max(len(returns), 20)) - 1.0
+    episodes = np.maximum.reduceat(depths, np.flatnonzero(depths == 0.0))
+    episodes = episodes[episodes > 0.0]
+    found |= {
+        "annual_return": annual,
+        "calmar_ratio": _ratio(annual, depths.max()),
+        **_of_returns(padded, daily_rate(risk_free)),
+        "average_drawdown": episodes.sum() / max(len(episodes), 1),
+        "drawdown_deviation": math.sqrt(episodes @ episodes / len(padded)),
+        "cdar_95": _tail(depths[-len(padded) :])[1],
+        "worst_six_months": _worst_within(record.path, _HALF_YEAR),
+    }
+    return with_enough(found, len(returns))
+
+
+def against(record: Record, benchmark: Record, risk_free: float = 0.0) -> Figures:
+    """Alpha compounds the daily intercept over a year."""
+    both = common_returns(record, benchmark) - daily_rate(risk_free)
+    own, index = both.T if len(both) > 1 else np.zeros((2, 2))
+    active, beta = own - index, _ratio(np.cov(own, index)[0, 1] * 1e6, index.var(ddof=1) * 1e6)
+    found = {
+        "beta": beta,
+        "alpha": (1.0 + own.mean() - beta * index.mean()) ** TRADING_DAYS - 1.0,
+        "tracking_error": active.std(ddof=1) * math.sqrt(TRADING_DAYS),
+        "information_ratio": _ratio(active.mean(), active.std(ddof=1)) * math.sqrt(TRADING_DAYS),
+    }
+    return with_enough(found, len(both))
+
+
+def break_even(gross_growth: Floats, turnover: Floats) -> float:
+    """The cost, as a share of the value traded, at which the mean return is zero (Silva eq. 56)."""
+    return _ratio((gross_growth - 1.0).sum(), float(gross_growth @ turnover))
+
+
+def drawdowns(path: Floats) -> Floats:
+    return 1.0 - path / np.maximum(np.maximum.accumulate(path), _FLAT)
+
+
+def daily_rate(yearly: float) -> float:
+    return (1.0 + yearly) ** (1.0 / TRADING_DAYS) - 1.0
+
+
+def with_enough(found: dict[str, float], days: int) -> Figures:
     return {
-        "final_wealth": wealth,
-        "annual_return": wealth ** (TRADING_DAYS / count) - 1.0 if enough else None,
-        "annual_volatility": None if deviation is None else deviation * math.sqrt(TRADING_DAYS),
-        "sharpe_ratio": mean / deviation * math.sqrt(TRADING_DAYS) if enough and deviation else None,
-        "max_drawdown": max(
-            1.0 - value / peak for value, peak in zip(path, accumulate(path, max), strict=True)
-        ),
-        "realized_cvar_95": _mean_of_worst([-r for r in returns], 0.05) if enough else None,
+        name: float(value) + 0.0 if days >= FEWEST_DAYS.get(name, 0) and math.isfinite(value) else None
+        for name, value in found.items()
     }
 
 
-def _mean_of_worst(losses: list[float], share: float) -> float:
-    """The loss that straddles the quantile counts in part, as in Rockafellar and Uryasev."""
-    size = share * len(losses)
-    worst, whole = sorted(losses, reverse=True), int(size)
-    return (math.fsum(worst[:whole]) + (size - whole) * worst[whole]) / size
+def _of_returns(returns: Floats, rate: float) -> dict[str, float]:
+    excess, centred, root = returns - rate, returns - returns.mean(), math.sqrt(TRADING_DAYS)
+    deviation, downside = returns.std(ddof=1), _shortfall(excess)
+    sharpe, scores = _ratio(excess.mean(), deviation), centred / max(returns.std(), _FLAT)
+    skew, kurtosis, z = np.mean(scores**3), np.mean(scores**4) - 3.0, NormalDist().inv_cdf(_TAIL)
+    quantile = z + (z**2 - 1) * skew / 6 + (z**3 - 3 * z) * kurtosis / 24 - (2 * z**3 - 5 * z) * skew**2 / 36
+    spread = 1.0 - skew * sharpe + (kurtosis + 2.0) / 4.0 * sharpe**2  # Mertens 2002
+    value_at_risk, cvar = _tail(-returns)
+    return {
+        "annual_volatility": deviation * root,
+        "sharpe_ratio": sharpe * root,
+        "sharpe_standard_error": math.sqrt(abs(spread) / len(returns)) * root,
+        "sortino_ratio": _ratio(excess.mean(), downside) * root,
+        "upside_potential": _ratio(np.maximum(excess, 0.0).mean(), downside),
+        "semi_deviation": _shortfall(centred),
+        "downside_frequency": (excess < 0.0).mean(),
+        "worst_day": max(-returns.min(), 0.0),
+        "historical_var_95": value_at_risk,
+        "cornish_fisher_var_95": -(returns.mean() + quantile * deviation),
+        "realized_cvar_95": cvar,
+    }
+
+
+def _shortfall(values: Floats) -> float:
+    return math.sqrt(np.mean(np.minimum(values, 0.0) ** 2))
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator > _FLAT else math.nan
+
+
+def _tail(losses: Floats) -> tuple[float, float]:
+    """VaR and CVaR. The loss that straddles the quantile counts in part, as in Rockafellar and Uryasev."""
+    size, worst = _TAIL * len(losses), np.sort(losses)[::-1]
+    whole = int(size + 1e-9)
+    return worst[whole], (worst[:whole].sum() + (size - whole) * worst[whole]) / size
+
+
+def _worst_within(path: Floats, days: int) -> float:
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(path, (days, 0), "edge"), days + 1)
+    return (1.0 - path / np.maximum(windows.max(axis=1), _FLAT)).max()

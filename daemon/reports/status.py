@@ -6,7 +6,7 @@ from typing import Any
 
 from daemon.errors import abridge
 from daemon.portfolio.state import CASH_TOLERANCE_CENTS, PortfolioState
-from daemon.reports.performance import caveats, count_fallbacks
+from daemon.reports.caveats import caveats
 from daemon.reports.risk import breach_record, next_risk
 from daemon.store.lock import is_locked
 from daemon.store.reader import Reader, StoredPortfolio
@@ -46,6 +46,12 @@ def build_status(reader: Reader) -> dict[str, Any]:
         "next_job": json.loads(facts.get("next_job") or "null") if state == "running" else None,
         "quarantined": sorted(quarantine),
         "pending_requests": [str(request) for _, request in pending_requests(reader)],
+        "events": [
+            dict(row)
+            for row in reader.rows(
+                "SELECT time, kind, portfolio, message FROM events ORDER BY id DESC LIMIT 3"
+            )
+        ],
         "portfolios": portfolios,
     }
 
@@ -113,7 +119,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         "model_date": model_date,
         "last_decision": decision and decision["date"],
         "next_decision": reader.value("SELECT next_decision FROM portfolios WHERE name = ?", name),
-        "fallbacks": count_fallbacks(reader, name),
+        "fallbacks": reader.value("SELECT count(*) FROM fallbacks WHERE portfolio = ?", name),
         "halted": sorted(portfolio.state.differences),
         "warnings": warnings,
         "troubles": _troubles(reader, portfolio, decision, model_date),

@@ -18,6 +18,9 @@ from daemon.store import schema
 
 # Spelt as in the index working_orders, which SQLite uses only for the identical condition.
 WORKING = "status IN ('waiting', 'sent', 'open')"
+# The orders of a portfolio's decision at a time. An id starts with that time, which spares them an index.
+OF_DECISION = """portfolio = ?1 AND created_at = ?2
+    AND id BETWEEN strftime('%Y%m%dT%H%M%S-', ?2) AND strftime('%Y%m%dT%H%M%S.', ?2)"""
 
 
 class NoDatabase(InputError):

@@ -179,11 +179,17 @@ class Records:
         )
 
     def weights(
-        self, portfolio: str, day: date, weights: Mapping[str, float], held: Mapping[str, float]
+        self,
+        portfolio: str,
+        day: date,
+        weights: Mapping[str, float],
+        held: Mapping[str, float],
+        rounding: Mapping[str, float],
     ) -> None:
         text = str(day)
         self._rows["weights"] += [
-            (portfolio, text, s, weight, held.get(s, 0.0)) for s, weight in weights.items()
+            (portfolio, text, s, weight, held.get(s, 0.0), rounding.get(s, 0.0))
+            for s, weight in weights.items()
         ]
 
     def fallback(self, portfolio: str, day: date, fallback: Fallback) -> None:

@@ -17,7 +17,7 @@ from daemon.market.history import RECENT_DAYS
 from daemon.portfolio.ledger import Entry, Ledger
 from daemon.portfolio.state import PortfolioState
 from daemon.portfolio.working_order import WITHDRAWN, WorkingOrder
-from daemon.store.reader import WORKING, Reader
+from daemon.store.reader import OF_DECISION, WORKING, Reader
 from riskmodels.realized.measures import RealizedDay
 from riskmodels.realized.trades import RECORD
 
@@ -51,8 +51,7 @@ def load_progress(reader: Reader, name: str, state: PortfolioState) -> Progress:
     decided = reader.row(latest.format(""), name)
     rebalanced = reader.row(latest.format("AND outcome IN ('rebalanced', 'limited')"), name) or (None, None)
     missed = reader.rows(
-        """SELECT symbol FROM orders
-           WHERE portfolio = ? AND created_at = ? AND (status = 'expired' OR reason LIKE ?)""",
+        f"SELECT symbol FROM orders WHERE {OF_DECISION} AND (status = 'expired' OR reason LIKE ?3)",
         name,
         rebalanced[1],
         f"{WITHDRAWN}%",

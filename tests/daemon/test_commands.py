@@ -136,7 +136,7 @@ def test_a_failed_solve_holds_and_is_counted(workspace, monkeypatch):
 
 def test_a_fit_that_overruns_is_a_fallback(workspace, monkeypatch):
     release = threading.Event()
-    monkeypatch.setattr(_HistoricalModel, "state", lambda _: release.wait(1) and {})
+    monkeypatch.setattr(_HistoricalModel, "state", lambda _: (release.wait(1), {})[1])
     workspace.write(
         "[daemon]\ntime_limit = 0.05",
         FILES,

@@ -124,6 +124,7 @@ CREATE TABLE weights (
     symbol TEXT NOT NULL,
     weight REAL NOT NULL,
     held REAL NOT NULL,
+    rounding REAL NOT NULL,  -- what whole lots and the cash at hand added to the weight
     PRIMARY KEY (portfolio, date, symbol)
 ) WITHOUT ROWID;
 
@@ -223,3 +224,32 @@ CREATE TABLE equity (
     traded_cents INTEGER NOT NULL,
     PRIMARY KEY (portfolio, date)
 ) WITHOUT ROWID;
+
+-- For people who open the database themselves. Money is in units of the currency. These keep their columns.
+
+CREATE VIEW daily_positions AS
+SELECT portfolio, date, symbol, quantity, price, value_cents / 100.0 AS value, cost_cents / 100.0 AS cost,
+    (value_cents - cost_cents) / 100.0 AS unrealized_pnl, 1.0 * value_cents / equity_cents AS weight, stale
+FROM positions JOIN equity USING (portfolio, date);
+
+CREATE VIEW current_positions AS
+SELECT * FROM daily_positions
+WHERE (portfolio, date) IN (SELECT name, (SELECT max(date) FROM equity WHERE portfolio = name) FROM portfolios);
+
+CREATE VIEW daily_pnl AS
+SELECT portfolio, date, equity_cents / 100.0 AS equity, cash_cents / 100.0 AS cash,
+    (equity_cents - lag(equity_cents, 1, opening_cents) OVER days) / 100.0 AS pnl,
+    1.0 * equity_cents / lag(equity_cents, 1, opening_cents) OVER days - 1 AS daily_return,
+    (realized_cents - lag(realized_cents, 1, 0) OVER days) / 100.0 AS realized_pnl,
+    (unrealized_cents - lag(unrealized_cents, 1, 0) OVER days) / 100.0 AS unrealized_pnl,
+    (income_cents - lag(income_cents, 1, 0) OVER days) / 100.0 AS income,
+    (fees_cents - lag(fees_cents, 1, 0) OVER days) / 100.0 AS fees,
+    (equity_cents - opening_cents) / 100.0 AS total_pnl
+FROM equity JOIN portfolios ON name = portfolio
+WINDOW days AS (PARTITION BY portfolio ORDER BY date);
+
+CREATE VIEW trades AS
+SELECT portfolio, time, symbol, iif(quantity > 0, 'buy', 'sell') AS side, quantity, price,
+    abs(cash_cents + fee_cents) / 100.0 AS value, fee_cents / 100.0 AS fee,
+    (cash_cents + fee_cents + cost_cents) / 100.0 AS realized_pnl, reference AS order_id
+FROM journal WHERE kind = 'trade';

@@ -1,0 +1,68 @@
+"""`tailkeeper report`, in each of its forms."""
+
+import sys
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from daemon.cli.options import DAY, config_option, database_of, json_option, portfolio_option
+from daemon.cli.terminal import show
+from daemon.errors import InputError
+from daemon.reports.export import write_figures
+from daemon.views.blocks import Data, Line, View
+from daemon.views.reality import reality_view
+from daemon.views.report import heading, report_view
+
+
+@click.command()
+@config_option
+@portfolio_option
+@click.option("--from", "first", type=DAY, metavar="DATE", help="The first day.")
+@click.option("--to", "last", type=DAY, metavar="DATE", help="The last day.")
+@click.option("--risk-free", default=0.0, metavar="RATE", help="A year, such as 0.04 [0].")
+@click.option("--reality", is_flag=True, help="The reality check: costs, delay, lots, VaR and luck.")
+@click.option("--full", is_flag=True, help="Every figure and test, and the reality check.")
+@json_option
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV, a row for each portfolio.")
+@click.option("--html", type=click.Path(path_type=Path), metavar="FILE", help="Write a page with charts.")
+def report(
+    config_path: Path,
+    portfolio: str | None,
+    first: datetime | None,
+    last: datetime | None,
+    risk_free: float,
+    reality: bool,
+    full: bool,
+    as_json: bool,
+    as_csv: bool,
+    html: Path | None,
+) -> None:
+    """Performance and risk, beside the benchmark."""
+    from daemon.reports.record import Span
+    from daemon.reports.report import build_report
+
+    if as_json and as_csv:
+        raise InputError("--json and --csv both write to standard output. Choose one.")
+    if first and last and last < first:
+        raise InputError(f"--to ({last.date()}) is before --from ({first.date()}). Swap them.")
+    span = Span(str(first.date()) if first else Span.first, str(last.date()) if last else Span.last)
+    with database_of(config_path) as reader:
+        data = build_report(reader, portfolio, span, risk_free, full or reality or html is not None)
+        if html:
+            from daemon.web.standalone import write_page
+
+            write_page(reader, data, span, html)
+            click.echo(f"Wrote {html}", err=True)
+
+    def view(data: Data) -> View:
+        yield from heading(data) if reality and not full else report_view(data, full)
+        yield from reality_view(data)
+        if not (full or reality):
+            yield Line("More: --reality for costs, delay and luck; --full; --html FILE for charts.", "faint")
+
+    if as_csv:
+        index = [(data["benchmark"]["symbol"], data["benchmark"])] if data["benchmark"] else []
+        write_figures([*data["portfolios"].items(), *index], sys.stdout)
+    elif as_json or not html:
+        show(data, as_json, view)

@@ -1,0 +1,120 @@
+"""`tailkeeper report`: how each portfolio has done."""
+
+from typing import Any
+
+import numpy as np
+
+from daemon.errors import InputError
+from daemon.reports import coverage, statistics
+from daemon.reports.caveats import caveats
+from daemon.reports.costs import before_costs, load_slippage
+from daemon.reports.record import Record, Span, load_benchmark, load_forecasts, load_record
+from daemon.reports.risk import LEVELS, breach_record
+from daemon.store.reader import Reader
+
+_ALL_DAYS = Span()
+
+
+def build_report(
+    reader: Reader,
+    only: str | None = None,
+    span: Span = _ALL_DAYS,
+    risk_free: float = 0.0,
+    full: bool = False,
+) -> dict[str, Any]:
+    """With `full` it has the reality check and the bootstrap tests, which take seconds."""
+    if not -0.1 <= risk_free < 1.0:
+        raise InputError(
+            f"the risk-free rate is a fraction per year, such as 0.04 for 4 %, not {risk_free:g}."
+        )
+    facts, portfolios = reader.facts(), reader.portfolios(only)
+    first, last = reader.row(
+        "SELECT min(date), max(date) FROM jobs WHERE job = 'close' AND date BETWEEN ? AND ?",
+        span.first,
+        span.last,
+    )
+    if first is None and reader.last_closed():
+        known = f"The books run from {facts['first_day']} to {reader.last_closed()}"
+        raise InputError(f"no trading day was closed in that range. {known}.")
+    index = (index := load_benchmark(reader, facts.get("benchmark"))) and index.within(span)
+    index = index if index and len(index.dates) else None
+    records = {each.name: load_record(reader, each) for each in portfolios}
+    found = {
+        name: _portfolio(reader, name, record.within(span), index, span, risk_free)
+        for name, record in records.items()
+    }
+    report = {
+        "feed": facts.get("feed"),
+        "first_day": first,
+        "last_day": last,
+        "risk_free": risk_free,
+        "portfolios": found,
+        "benchmark": index and {"symbol": facts["benchmark"], **_figures(index, risk_free)},
+    }
+    if full and (begun := [each for each in portfolios if found[each.name]["days"]]):
+        from daemon.reports import reality  # arch takes seconds to import
+        from daemon.reports.shadow import TotalReturns
+
+        market = TotalReturns(reader)
+        for each in begun:
+            record, own = records[each.name], found[each.name]
+            own["reality"] = reality.reality_check(reader, each, record, span, market, risk_free)
+            own["against_benchmark"] = index and reality.luck(record.within(span), index, risk_free)
+        report["best_against_benchmark"] = index and reality.best_of(
+            [records[each.name].within(span) for each in begun], index
+        )
+    return report
+
+
+def _figures(record: Record, risk_free: float, more: statistics.Figures | None = None) -> dict[str, Any]:
+    figures, days = statistics.performance(record, risk_free) | (more or {}), len(record.returns)
+    return {
+        "first_day": str(record.dates[0]) if len(record.dates) else None,
+        "last_day": str(record.dates[-1]) if len(record.dates) else None,
+        "days": len(record.dates),
+        **figures,
+        "too_few_days": {key: n for key, n in statistics.FEWEST_DAYS.items() if key in figures and days < n},
+    }
+
+
+def _portfolio(
+    reader: Reader, name: str, record: Record, index: Record | None, span: Span, risk_free: float
+) -> dict[str, Any]:
+    def count(source: str) -> int:
+        query = f"SELECT count(*) FROM {source} portfolio = ? AND date BETWEEN ? AND ?"
+        return int(reader.value(query, name, span.first, span.last))
+
+    slippage = load_slippage(reader, name, record)
+    break_even = 1e4 * statistics.break_even(*before_costs(record, slippage))
+    more = statistics.with_enough({"break_even_bps": break_even}, len(record.returns))
+    figures = _figures(
+        record, risk_free, more | (statistics.against(record, index, risk_free) if index else {})
+    )
+    risk = _risk(reader, name, span)
+    if days := risk["forecast_days"]:
+        figures["too_few_days"] |= {key: n for key, n in coverage.FEWEST_DAYS.items() if days < n}
+    return {
+        **figures,
+        "equity": float(record.path[-1]),
+        "turnover": float((record.flows["traded"] / np.maximum(record.values, 0.01)).sum())
+        / max(len(record.dates), 1),
+        **{key: round(float(record.flows[key].sum()), 2) for key in ("fees", "income")},
+        "slippage": round(float(slippage.sum()), 2),
+        "missed_decisions": count("decisions WHERE outcome = 'missed' AND"),
+        **risk,
+        "fallbacks": count("fallbacks WHERE"),
+        "caveats": caveats(reader, name),
+    }
+
+
+def _risk(reader: Reader, name: str, span: Span) -> dict[str, Any]:
+    counts: dict[str, int] = {}
+    tests: dict[str, Any] = {}
+    for level in LEVELS:
+        returns, corrected, raw = load_forecasts(reader, name, span, level)[1].T
+        is_breach = -returns > corrected
+        counts |= {f"var_{level}": int(is_breach.sum()), f"raw_var_{level}": int((-returns > raw).sum())}
+        tests |= coverage.coverage(is_breach, level) | (
+            coverage.basel(corrected, is_breach) if level == 99 else {}
+        )
+    return breach_record(len(returns), counts) | tests

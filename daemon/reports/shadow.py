@@ -1,0 +1,93 @@
+"""Trades a portfolio's stored targets again on paper: in fractions of shares, and only at closes."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daemon.market.history import History
+from daemon.reports.record import Dates, Floats, settings_by_day
+from daemon.reports.statistics import daily_rate
+from daemon.store.reader import Reader
+from daemon.store.resume import load_actions, load_prices
+
+
+class TotalReturns:
+    """Of every stored symbol. Without a price a symbol keeps its value, as in the books."""
+
+    def __init__(self, reader: Reader) -> None:
+        days, actions = list(load_prices(reader)), load_actions(reader)
+        history = History(
+            sorted({symbol for bars in days for symbol in bars.closes}), len(days), days, actions
+        )
+        window = history.window(history.symbols, len(days))
+        self._dates, self._growth = window.dates.astype(str), np.exp(np.nan_to_num(window.returns))
+        places = {symbol: column for column, symbol in enumerate(history.symbols)}
+        self.columns = {symbol: places[history.current_names([symbol])[0]] for symbol in places}
+        for action in actions:
+            row = int(np.searchsorted(self._dates, str(action.day)))
+            if action.kind == "delisting" and action.amount is not None and row < len(days):
+                closes = (
+                    bars.closes[action.symbol] for bars in days[:row][::-1] if action.symbol in bars.closes
+                )
+                if last := next(closes, None):
+                    self._growth[row:, self.columns[action.symbol]] = 1.0
+                    self._growth[row, self.columns[action.symbol]] = action.amount / last
+
+    def growth(self, dates: Dates) -> Floats:
+        """Shape (dates, symbols)."""
+        rows = np.minimum(np.searchsorted(self._dates, dates), len(self._dates) - 1)
+        return np.where((self._dates[rows] == dates)[:, None], self._growth[rows], 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Shadow:
+    """Arrays have a row for each day. Weights are shares of equity, and count only where `is_decided`."""
+
+    growth: Floats
+    interest: Floats
+    is_decided: NDArray[np.bool_]
+    targets: Floats
+    rounding: Floats
+    equal: Floats  # over the symbols that could be bought
+
+    def trade(self, weights: Floats, delay: int = 0, cost: float = 0.0) -> Floats:
+        """Each day's growth if the `weights` are reached `delay` closes after their decision."""
+        held, cash, found = np.zeros(weights.shape[1]), 1.0, np.empty(len(weights))
+        for day, growth in enumerate(self.growth):
+            held, cash = held * growth, cash * (1.0 + self.interest[day])
+            found[day] = total = max(held.sum() + cash, 1e-12)
+            held, cash = held / total, cash / total
+            if day >= delay and self.is_decided[day - delay]:
+                found[day] *= 1.0 - cost * np.abs(weights[day - delay] - held).sum()
+                held = weights[day - delay]
+                cash = 1.0 - held.sum()
+        return found
+
+
+def load_shadow(reader: Reader, name: str, dates: Dates, market: TotalReturns) -> Shadow:
+    growth, rows = market.growth(dates), {day: row for row, day in enumerate(dates.tolist())}
+    targets, rounding, equal = np.zeros((3, *growth.shape))
+    query = "SELECT date, symbol, weight, rounding FROM weights WHERE portfolio = ? AND date <= ?"
+    for day, symbol, weight, gap in reader.rows(query, name, str(dates[-1])):
+        if day in rows and symbol in market.columns:
+            place = rows[day], market.columns[symbol]
+            targets[place], rounding[place], equal[place] = targets[place] + weight, gap, 1.0
+    is_decided = np.zeros(len(dates), dtype=bool)
+    for day, outcome, excluded in reader.rows(
+        """SELECT date, outcome, excluded FROM decisions
+           WHERE portfolio = ? AND outcome IN ('rebalanced', 'limited', 'liquidated') ORDER BY date, time""",
+        name,
+    ):
+        if (row := rows.get(day)) is not None:
+            is_decided[row] = True
+            left_out = json.loads(excluded or "{}").keys() & market.columns.keys()
+            equal[row, [market.columns[symbol] for symbol in left_out]] = 0.0
+            if outcome == "liquidated":
+                targets[row] = rounding[row] = equal[row] = 0.0
+    settings = settings_by_day(reader, name, dates)
+    invested = np.array([[1.0 - each["cash_buffer"]] for each in settings])
+    interest = np.array([daily_rate(each["broker"].get("cash_interest", 0.0)) for each in settings])
+    equal /= np.maximum(equal.sum(axis=1, keepdims=True), 1.0)
+    return Shadow(growth, interest, is_decided, invested * targets, invested * rounding, invested * equal)

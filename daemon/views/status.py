@@ -1,0 +1,102 @@
+"""Health, and where each portfolio stands."""
+
+from daemon.views.blocks import CHANGE, MONEY, PERCENT, Data, Line, View, in_use, listing, notes, side_by_side
+
+_STATUS = (
+    ("Mode", "mode", "s"),
+    ("Equity", "equity", MONEY),
+    ("Cash", "cash", MONEY),
+    ("P&L, last day", "day_pnl", CHANGE),
+    ("P&L, total", "total_pnl", CHANGE),
+    ("  realized", "realized_pnl", CHANGE),
+    ("  unrealized", "unrealized_pnl", CHANGE),
+    ("  dividends, interest", "income", CHANGE),
+    ("  less fees", "fees", MONEY),
+    *(
+        row
+        for level in (95, 99)
+        for row in (
+            (f"Next day's VaR {level}%", f"var_{level}", PERCENT),
+            ("  raw", f"raw_var_{level}", PERCENT),
+            ("  CVaR", f"cvar_{level}", PERCENT),
+            ("  breached so far", f"var_{level}_breach_rate", ".1%"),
+            ("  raw, breached", f"raw_var_{level}_breach_rate", ".1%"),
+        )
+    ),
+    ("Largest CVaR share", "largest_risk", "s"),
+    ("Positions", "positions", "d"),
+    ("Working orders", "working_orders", "d"),
+    ("Last decision", "last_decision", "s"),
+    ("Next decision", "next_decision", "s"),
+    ("Fallbacks", "fallbacks", "d"),
+)
+_LIVE = (
+    ("Latest tick, UTC", "live_time", "s"),
+    ("  equity", "live_equity", MONEY),
+    ("  P&L today", "live_pnl", CHANGE),
+    ("  loss over VaR 95%", "live_loss_over_var_95", ".0%"),
+)
+_OVERVIEW = (
+    ("Portfolio", "name", ""),
+    ("Equity", "equity", MONEY),
+    ("Day's P&L", "day_pnl", CHANGE),
+    ("Total P&L", "total_pnl", "+,.0f"),
+    ("VaR 95%", "var_95", PERCENT),
+    ("Used", "loss_over_var_95", ".0%"),
+    ("Orders", "working_orders", "d"),
+)
+
+
+def status_view(data: Data) -> View:
+    yield from _health(data)
+    if columns := [(name, p | _largest_risk(p) | _live(p)) for name, p in data["portfolios"].items()]:
+        yield side_by_side([*_LIVE * any(p["live"] for _, p in columns), *_STATUS], columns)
+        yield from notes({name: p["warnings"] for name, p in columns})
+
+
+def overview(data: Data) -> View:
+    """One line a portfolio, at the latest tick if there is one."""
+    yield from _health(data)
+    rows = []
+    for name, p in data["portfolios"].items():
+        rows.append(p | {"name": name if p["mode"] == "active" else f"{name} ({p['mode']})"})
+        if live := p["live"]:
+            rows[-1] |= live | {"day_pnl": live["pnl"], "total_pnl": p["total_pnl"] + live["pnl"]}
+    if rows:
+        yield listing(in_use(_OVERVIEW, rows), rows)
+    if times := [row["time"] for row in rows if "time" in row]:
+        yield Line(f"At the tick of {_instant(max(times), 19)}. Used: the day's loss over its VaR.", "faint")
+    yield from notes({name: p["warnings"] for name, p in data["portfolios"].items()})
+    if data["events"]:
+        yield Line()
+    for event in data["events"]:
+        owner = f"{event['portfolio']}: " if event["portfolio"] else ""
+        yield Line(f"{_instant(event['time'])}  {owner}{event['message']}", "faint")
+
+
+def _health(data: Data) -> View:
+    position = f"books closed to {data['date']}" if data["date"] else "no day closed yet"
+    position += f" of {data['last_day']}" if data["date"] and data["last_day"] else ""
+    health = "Healthy" if data["healthy"] else "Unhealthy"
+    yield Line(f"{health}: {data['state']}, {position}", "good" if data["healthy"] else "bad")
+    yield from (Line(f"  {problem}", "bad") for problem in data["problems"])
+    if data["portfolios"]:
+        yield Line(f"Feed: {data['feed']}" + ("; REAL MONEY" if data["money"] == "real" else ""))
+        if job := data["next_job"]:
+            yield Line(f"Next job: {job['job']} for {job['day']}, due {_instant(job['due'])}")
+        if data["pending_requests"]:
+            yield Line(f"Waiting for the daemon: {', '.join(data['pending_requests'])}", "warning")
+
+
+def _instant(text: str, length: int = 16) -> str:
+    return f"{text[:length].replace('T', ' ')} UTC"
+
+
+def _live(portfolio: Data) -> Data:
+    live = portfolio["live"] or {}
+    return {f"live_{key}": value[11:19] if key == "time" else value for key, value in live.items()}
+
+
+def _largest_risk(portfolio: Data) -> Data:
+    parts, total = portfolio["contributions"], portfolio["cvar_95"]
+    return {"largest_risk": f"{parts[0]['symbol']} {parts[0]['cvar_95'] / total:.0%}" if total else None}

@@ -1,0 +1,1 @@
+"""The read-only dashboard, its API, and the same page as one file."""

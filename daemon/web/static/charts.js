@@ -1,0 +1,108 @@
+"use strict";
+// Each chart takes its numbers from daemon/reports/series.py.
+const charts = (() => {
+  const PALETTE = ["#3b78d8", "#e8802b", "#2fa36b", "#c9485b", "#8a63c9", "#22a6b8", "#b9972c", "#d96bb0",
+    "#7a9c2f", "#96664a", "#5565a8"];
+  const GREY = "#9aa3af";
+  const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+  // Plotly reads some markup in a name, and placeholders in a label.
+  const plain = (text) => text.replace(/[&<>%$]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+  const axis = (more) => ({ gridcolor: colour("rule"), zerolinecolor: colour("rule"), automargin: true, ...more });
+  const line = (x, y, name, color, more) =>
+    ({ x, y, name: plain(name), mode: x.length > 1 ? "lines" : "markers", line: { color, width: 1.4 }, ...more });
+
+  function draw(id, traces, layout, ifEmpty, owner = "") {
+    const node = document.getElementById(id);
+    const isEmpty = !traces.some((trace) => trace.x.length);
+    if (isEmpty) Plotly.purge(node);
+    if (isEmpty || node.classList.contains("empty")) node.textContent = isEmpty ? ifEmpty : "";
+    node.classList.toggle("empty", isEmpty);
+    if (isEmpty) return;
+    const common = {
+      margin: { l: 8, r: 8, t: 8, b: 8, pad: 5 },
+      paper_bgcolor: "transparent",
+      plot_bgcolor: "transparent",
+      font: { color: colour("ink"), family: getComputedStyle(node).fontFamily, size: 12 },
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+      hovermode: "x unified",
+      hoverlabel: { bgcolor: colour("card"), namelength: 30 },
+      xaxis: axis({ type: "date", hoverformat: "%Y-%m-%d" }),
+      uirevision: `of ${owner}`, // an update keeps the user's zoom
+    };
+    return Plotly.react(node, traces, { ...common, ...layout }, { responsive: true, displayModeBar: false });
+  }
+
+  function wealth(series) {
+    const traces = series.flatMap((each, index) => {
+      const color = each.is_benchmark ? GREY : PALETTE[index % PALETTE.length];
+      const group = { legendgroup: String(index) };
+      const pair = [
+        line(each.dates, each.wealth, each.name, color, group),
+        line(each.dates, each.drawdown, each.name, color, { ...group, yaxis: "y2", showlegend: false }),
+      ];
+      for (const trace of pair) trace.line.dash = index < PALETTE.length ? "solid" : "dot";
+      return pair;
+    });
+    const isWide = series.some((each) => each.wealth.some((value) => value > 4 || value < 0.25));
+    return draw("wealth", traces, {
+      xaxis: axis({ type: "date", hoverformat: "%Y-%m-%d", anchor: "y2" }),
+      yaxis: axis({ domain: [0.33, 1], type: isWide ? "log" : "linear", dtick: isWide ? "D2" : undefined,
+        minorloglabels: "complete", hoverformat: ".3f", title: { text: isWide ? "Wealth, log scale" : "Wealth" } }),
+      yaxis2: axis({ domain: [0, 0.27], tickformat: ".1~%", title: { text: "Drawdown" } }),
+    }, "No day has been closed yet.");
+  }
+
+  function weights({ dates, symbols, others }, owner) {
+    const area = (name, y, color) =>
+      line(dates, y, name, color, { stackgroup: "all", fillcolor: color, line: { color, width: 0 } });
+    const traces = symbols.map(([symbol, y], index) => area(symbol, y, PALETTE[index]));
+    if (others) traces.push(area("others", others, GREY));
+    return draw("weights", traces, { yaxis: axis({ tickformat: ".0%", hoverformat: ".1%", range: [0, 1] }) },
+      "Nothing has been held yet.", owner);
+  }
+
+  function forecasts(levels, owner) {
+    const { dates, returns } = levels[95];
+    const traces = [line(dates, returns, "Return", GREY, { line: { color: GREY, width: 0.7 } })];
+    for (const [level, color] of [[95, PALETTE[1]], [99, colour("bad")]]) {
+      const { limit, breaches } = levels[level];
+      traces.push(line(dates, limit, `VaR ${level}%`, color, { line: { color, width: 0.9 } }), {
+        x: breaches.map((day) => dates[day]),
+        y: breaches.map((day) => returns[day]),
+        name: `${breaches.length} breached`,
+        mode: "markers",
+        marker: { color, size: level === 99 ? 7 : 5 },
+        hoverinfo: "skip",
+      });
+    }
+    return draw("forecasts", traces, { yaxis: axis({ tickformat: ".1~%", hoverformat: ".2%" }) },
+      "No forecast has met its day yet. Only a portfolio with a model has any.", owner);
+  }
+
+  function risk({ forecast_date: date, cvar_95: total, contributions }, owner) {
+    const parts = contributions.slice(0, 20);
+    const x = parts.map((part) => plain(part.symbol));
+    const title = total ? `${parts.length < contributions.length ? "The largest 20. " : ""}CVaR 95% for ${date}: ` +
+      `${(100 * total).toFixed(2)}%` : "";
+    return draw("risk", [
+      { type: "bar", x, y: parts.map((part) => part.weight), name: "Weight", marker: { color: GREY } },
+      { type: "bar", x, y: parts.map((part) => part.cvar_95 / total), name: "Share of CVaR",
+        marker: { color: PALETTE[0] } },
+    ], { xaxis: axis({ type: "category", title: { text: title } }), yaxis: axis({ tickformat: ".1~%" }) },
+    "There is no forecast of what is held.", owner);
+  }
+
+  function trading({ periods, is_monthly: isMonthly, turnover, dates, fees }, owner) {
+    return draw("trading", [
+      { type: "bar", x: periods, y: turnover, name: isMonthly ? "Turnover a day, by month" : "Turnover",
+        marker: { color: PALETTE[0], line: { width: 0 } } },
+      line(dates, fees, "Fees so far (right)", PALETTE[1], { yaxis: "y2" }),
+    ], {
+      yaxis: axis({ tickformat: ".1~%" }),
+      yaxis2: axis({ overlaying: "y", side: "right", rangemode: "tozero", tickmode: "auto", showgrid: false,
+        hoverformat: ",.2f" }),
+    }, "No day has been closed yet.", owner);
+  }
+
+  return { wealth, weights, forecasts, risk, trading };
+})();
