@@ -1,11 +1,9 @@
 """The life of the process: the lock, the clock, signals and the heartbeat, around one engine."""
 
 import asyncio
-import gc
 import logging
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import AsyncExitStack, contextmanager, nullcontext, suppress
+from collections.abc import Callable
+from contextlib import AsyncExitStack, nullcontext, suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -13,6 +11,7 @@ from daemon.clock import Clock, PacedClock, ReplayClock, WallClock
 from daemon.errors import InputError, TailkeeperError
 from daemon.operations import systemd
 from daemon.operations.dashboard import dashboard
+from daemon.operations.interpreter import tuned_interpreter
 from daemon.operations.logs import log_file
 from daemon.operations.notifier import Notifier
 from daemon.operations.stopping import Stopper
@@ -84,7 +83,7 @@ def run(plan: Plan, options: Options) -> bool:
         open_writer(path) as store,
         log_file(plan.config.daemon),
         dashboard(path, plan.config.web) if _wants_dashboard(plan, options) else nullcontext(),
-        _tuned_interpreter(),
+        tuned_interpreter(),
     ):
         if outset is None or store.reader.facts():
             outset = find_outset(plan, store.reader)
@@ -210,20 +209,3 @@ async def _beat(store: Writer, interval: float) -> None:
         await asyncio.sleep(interval)
         with suppress(TailkeeperError):  # the next commit will report it
             await store.beat()
-
-
-@contextmanager
-def _tuned_interpreter() -> Iterator[None]:
-    """A full garbage collection stalls the event loop for as long as it takes to walk every library. And at
-    the usual switch interval, the writer thread waits 5 ms for Python's lock after each call into SQLite.
-    """
-    thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
-    gc.freeze()
-    gc.set_threshold(20_000, *thresholds[1:])
-    sys.setswitchinterval(0.001)
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(interval)
-        gc.set_threshold(*thresholds)
-        gc.unfreeze()

@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
+# Scenarios that a kernel takes at a time. They stay in the cache, and its arithmetic can be in loops apart
+# from its table look-ups, which do not vectorise.
+BLOCK = 512
+
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 # Reordering sums lets loops vectorise. The rest of fast math is left off, because it would remove the

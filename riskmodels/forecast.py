@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from riskmodels.arrays import Floats, read_only
+from riskmodels.parallel import map_parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +47,8 @@ class Forecast:
     @classmethod
     def from_sets(cls, symbols: tuple[str, ...], sets: Sequence[ScenarioSet], horizon: int = 1) -> "Forecast":
         """The forecast whose moments are those of the mixture of `sets`."""
-        mean = np.sum([each.weight * each.returns.mean(axis=0) for each in sets], axis=0)
-        second = np.sum(
-            [each.weight / len(each.returns) * (each.returns.T @ each.returns) for each in sets], axis=0
-        )
+        moments = np.sum([each.weight * _moments(each.returns) for each in sets], axis=0)
+        mean, second = moments[0], moments[1:]
         count = sum(len(each.returns) for each in sets)
         return cls(
             symbols, horizon, mean, (second - np.outer(mean, mean)) * count / max(count - 1, 1), tuple(sets)
@@ -93,7 +92,9 @@ class Forecast:
         around = -returns[worst[tail - reach : tail + reach + 1]].mean(axis=0)
         total = float(around @ weights)
         at_var = around * losses[worst[tail]] / total if abs(total) > 1e-12 else -returns[worst[tail]]
-        return at_var, -(shares @ returns[worst[: tail + 1]])
+        spread = np.zeros(len(returns))  # a product with all the scenarios is quicker than gathering some
+        spread[worst[: tail + 1]] = shares
+        return at_var, -(spread @ returns)
 
     def tail_risk(self, weights: Floats, level: float) -> tuple[float, float]:
         """VaR and CVaR of a portfolio at `level`, such as 0.95, with losses positive."""
@@ -105,6 +106,15 @@ class Forecast:
         return value_at_risk, value_at_risk + excess / (1.0 - level)
 
 
+def _moments(returns: Floats) -> Floats:
+    """A row of means, above the matrix of mean products."""
+
+    def sums(part: slice) -> Floats:
+        return np.vstack([returns[part].sum(axis=0), returns[part].T @ returns[part]])
+
+    return np.sum(map_parts(sums, *returns.shape), axis=0) / len(returns)
+
+
 def worst_scenarios(
     losses: Floats, probabilities: Floats, mass: float, extra: int = 0
 ) -> tuple[np.typing.NDArray[np.intp], int]:
@@ -114,7 +124,16 @@ def worst_scenarios(
     """
     needed = math.ceil(mass / max(probabilities.min(), mass / len(losses))) + extra + 1
     gains = -losses
-    worst = np.argpartition(gains, needed)[:needed] if needed < len(losses) else np.arange(len(losses))
-    worst = worst[np.argsort(gains[worst])]
+    worst = _least(gains, needed)
     inside = int(np.searchsorted(np.cumsum(probabilities[worst]), mass * (1.0 + 1e-10)))
     return worst, min(inside, len(worst) - 1)
+
+
+def _least(values: Floats, count: int) -> np.typing.NDArray[np.intp]:
+    """The indices of the `count` least, in order. A sample gives a bound that rules most of them out."""
+    sample = values[::16]
+    if (rank := count // 16 + math.isqrt(count) + 1) < len(sample):
+        below = np.flatnonzero(values <= np.partition(sample, rank)[rank])
+        if len(below) >= count:
+            return below[np.argsort(values[below])[:count]]
+    return np.argsort(values)[:count]

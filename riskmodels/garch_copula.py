@@ -29,14 +29,11 @@ from riskmodels.model import (
     require_scenarios,
     require_window,
 )
-from riskmodels.parallel import parallel_map
+from riskmodels.parallel import map_parts, parallel_map
+from riskmodels.simple_returns import to_simple_returns
 
 _COLD_START_EVERY = 5  # days
 _FEWEST_DAYS = 10  # with a price for every symbol, to fit a copula
-
-# The exponential of a t variable has no mean, so one freak draw could make an asset look irresistible.
-# No scenario more than doubles a price. Losses are left as they are.
-_MAX_LOG_GAIN = math.log(2.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +93,11 @@ class GarchCopula:
         return (
             [] if isinstance(self.groups, int) else [s for symbols in self.groups.values() for s in symbols]
         )
+
+    @property
+    def is_worth_sharing(self) -> bool:
+        """Whether to take on a column that only another portfolio needs, rather than be fitted twice."""
+        return COPULAS[self.copula].takes_any_column
 
     def build(self, seed: int = 1) -> RiskModel:
         return GarchCopulaModel(self, seed)
@@ -175,15 +177,22 @@ class GarchCopulaModel:
         draws, kept = self._draws.of(self._last_done["reselect"], fresh), self._sampled.get(fresh)
         if kept is None or kept[0] is not copula or kept[1] != draws.key:
             kept = self._sampled[fresh] = (copula, draws.key, copula.sample(symbols, draws))
-        days, sets = draws.shuffles(horizon), []
-        for weight, scores in kept[2]:
-            returns = np.empty(scores.shape)
-            for asset, drawn, row in zip(self._assets.values(), scores, returns, strict=True):
+        days = draws.shuffles(horizon)
+        sets = [ScenarioSet(self._returns(scores, days).T, weight) for weight, scores in kept[2]]
+        return Forecast.from_sets(symbols, sets, horizon)
+
+    def _returns(self, scores: Floats, days: np.typing.NDArray[np.int32]) -> Floats:
+        """An asset at a time, which stays in the processor's cache."""
+        assets, returns = list(self._assets.values()), np.empty(scores.shape)
+
+        def fill(rows: slice) -> None:
+            for asset, drawn, row in zip(assets[rows], scores[rows], returns[rows], strict=True):
                 tails.from_scores(drawn, asset.table, row)
                 asset.margin.simulate(row, days)
-            np.minimum(returns, _MAX_LOG_GAIN, out=returns)
-            sets.append(ScenarioSet(np.expm1(returns, out=returns).T, weight))
-        return Forecast.from_sets(symbols, sets, horizon)
+                to_simple_returns(row)
+
+        map_parts(fill, len(assets), days.size)
+        return returns
 
     def state(self) -> State:
         if self._copula is None:

@@ -13,12 +13,16 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from riskmodels.arrays import Floats, kernel
+from riskmodels.arrays import BLOCK, Floats, kernel
+from riskmodels.parallel import map_parts
 
 MAX_SCORE = 8.0
 _STEP = 1.0 / 32.0
 _GRID = np.arange(-1.0, MAX_SCORE / _STEP + 3.0) * _STEP  # the cubics reach one node back and two ahead
 _DEGREE = 24
+# The leading bits of the float 1 + |t| number these nodes, which spares each draw a logarithm.
+_BITS, _OCTAVES = 8, 24
+_NODES = np.outer(2.0 ** np.arange(_OCTAVES), 1.0 + np.arange(2**_BITS) / 2**_BITS).reshape(1, -1) - 1.0
 
 
 @kernel
@@ -72,28 +76,47 @@ def _tables(coefficients: Floats, nu: Floats) -> Floats:
     return np.cos(np.arange(_DEGREE + 1) * np.arccos(4.0 / nu - 1.0)) @ coefficients
 
 
-def from_scores(scores: Floats, nu: Floats | float, overwrite: bool = False) -> Floats:
+def from_scores(scores: Floats, nu: Floats | float) -> Floats:
     """The t quantiles at normal `scores`, shape (rows, values). `nu` >= 2 is one number, or one a row."""
-    column, values = (
-        np.reshape(nu, (-1, 1)),
-        np.array(scores, float, order="C", copy=None if overwrite else True),
-    )
+    column, values = np.reshape(nu, (-1, 1)), np.array(scores, float, order="C")
     _interpolate_odd(_from_w(_tables(_series()[0], column), column), values, values)
     return values
 
 
-def to_scores(values: Floats, nu: Floats | float, overwrite: bool = False) -> Floats:
+def to_scores(values: Floats, nu: Floats | float) -> Floats:
     """The inverse of `from_scores`."""
-    column, scores = (
-        np.reshape(nu, (-1, 1)),
-        np.array(values, float, order="C", copy=None if overwrite else True),
-    )
+    column, scores = np.reshape(nu, (-1, 1)), np.array(values, float, order="C")
     _interpolate_odd(_tables(_series()[1], column), _to_w(scores, column), scores)
     return scores
 
 
 def mixing(normals: Floats, nu: float) -> Floats:
     """sqrt(nu / chi-square), by inversion of fixed draws, so that scenarios move smoothly as nu does."""
-    grid = np.linspace(-6.0, 6.0, 193)
-    chi_square = 2.0 * special.gammaincinv(nu / 2.0, special.ndtr(grid))
-    return np.exp(np.interp(normals, grid, 0.5 * np.log(nu / chi_square)))
+    chi_square = 2.0 * special.gammaincinv(nu / 2.0, special.ndtr(np.linspace(-6.0, 6.0, 193)))
+    logs, position = 0.5 * np.log(nu / chi_square), 16.0 * (np.clip(normals, -6.0, 6.0 - 1e-9) + 6.0)
+    node = position.astype(np.intp)
+    return np.exp(logs[node] + (position - node) * np.diff(logs)[node])
+
+
+def mix_into_scores(correlated: Floats, normals: Floats, nu: float) -> Floats:
+    """Overwrite `correlated` normal draws, shape (rows, draws), with the scores of multivariate t ones."""
+    scales, table = mixing(normals, nu), to_scores(_NODES, nu)[0]
+    map_parts(lambda rows: _scale_to_scores(correlated[rows], scales, table), *correlated.shape)
+    return correlated
+
+
+@kernel
+def _scale_to_scores(values: Floats, scales: Floats, table: Floats) -> None:
+    shift, nodes, shares = 52 - _BITS, np.empty(BLOCK, np.uint32), np.empty(BLOCK)
+    for row in range(len(values)):
+        for start in range(0, len(scales), BLOCK):
+            block, factors = values[row, start : start + BLOCK], scales[start : start + BLOCK]
+            for k in range(len(block)):
+                bits = int(np.float64(1.0 + abs(block[k] * factors[k])).view(np.int64))
+                nodes[k] = min(max((bits >> shift) - (1023 << _BITS), 0), len(table) - 2)
+                shares[k] = (bits & ((1 << shift) - 1)) * 0.5**shift
+            for k in range(len(block)):
+                low = table[nodes[k]]
+                shares[k] = low + shares[k] * (table[nodes[k] + np.uint32(1)] - low)
+            for k in range(len(block)):
+                block[k] = math.copysign(shares[k], block[k])

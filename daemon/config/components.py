@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
 from decimal import Decimal
@@ -51,6 +51,7 @@ class PortfolioSpec:
     selection: DistanceSelection | None
     benchmark: str | None
     description: Table
+    modelled_benchmark: str | None
 
     @property
     def name(self) -> str:
@@ -70,10 +71,6 @@ class PortfolioSpec:
     @property
     def needs_measures(self) -> bool:
         return bool(getattr(self.model, "needs_intraday", False))
-
-    @property
-    def modelled_benchmark(self) -> str | None:
-        return self.benchmark if self.strategy.needs_benchmark else None
 
     @property
     def selection_key(self) -> str:
@@ -149,7 +146,22 @@ def bind_portfolio(
     plain = json.loads(
         json.dumps(description, default=lambda v: float(v) if isinstance(v, Decimal) else str(v))
     )
-    return PortfolioSpec(settings, symbols, model, strategy, broker, limits, selection, benchmark, plain)
+    modelled = benchmark if strategy.needs_benchmark else None
+    return PortfolioSpec(
+        settings, symbols, model, strategy, broker, limits, selection, benchmark, plain, modelled
+    )
+
+
+def sharing_fits(specs: Sequence[PortfolioSpec]) -> tuple[PortfolioSpec, ...]:
+    """A slow model that has the benchmark for one portfolio has it for all, and so is fitted once."""
+    keys, widened = (
+        {spec.model_key for spec in specs},
+        [replace(s, modelled_benchmark=s.benchmark) for s in specs],
+    )
+    return tuple(
+        wide if getattr(spec.model, "is_worth_sharing", False) and wide.model_key in keys else spec
+        for spec, wide in zip(specs, widened, strict=True)
+    )
 
 
 def _check_named(

@@ -103,7 +103,7 @@ class Delivery:
 
     def _next_due(self, session: Session) -> datetime | None:
         """Recorded ticks are released a minute at a time, at its end. Those after the close come with it."""
-        if session != self._session:
+        if session != self._session and self._feed.has_ticks:
             self._session, self._recorded = session, iter(self._feed.recorded_ticks(session))
         while not len(self._tape):
             if (tape := next(self._recorded, None)) is None:

@@ -64,14 +64,14 @@ async def find_target(
 
 
 def _expectations(forecast: Forecast, held: Mapping[str, float], target: Mapping[str, float]) -> Grounds:
+    before, after = (np.array([each.get(s, 0.0) for s in forecast.symbols]) for each in (held, target))
+    in_tail = forecast.tail_losses(after, _LEVEL)[1]
     found: Grounds = {"horizon": forecast.horizon, "scenarios": len(forecast.pooled[0])}
-    for name, by_symbol in (("held", held), ("target", target)):
-        weights = np.array([by_symbol.get(symbol, 0.0) for symbol in forecast.symbols])
-        in_tail = forecast.tail_losses(weights, _LEVEL)[1]
-        found[name] = {
-            "mean": float(forecast.mean @ weights),
-            "volatility": forecast.volatility(weights),
-            "cvar_95": float(in_tail @ weights),
-        }
+    for name, weights, cvar in (
+        ("held", before, forecast.tail_risk(before, _LEVEL)[1]),
+        ("target", after, float(in_tail @ after)),
+    ):
+        mean, volatility = float(forecast.mean @ weights), forecast.volatility(weights)
+        found[name] = {"mean": mean, "volatility": volatility, "cvar_95": cvar}
     figures = np.column_stack([forecast.mean, np.sqrt(np.diag(forecast.covariance)), in_tail]).round(6)
     return found | {"symbols": dict(zip(forecast.symbols, figures.tolist(), strict=True))}

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from brokers import Broker
 from daemon.calendar import TradingCalendar
 from daemon.clock import WallClock
-from daemon.config.components import FeedScope, PortfolioSpec, bind_feed, bind_portfolio
+from daemon.config.components import FeedScope, PortfolioSpec, bind_feed, bind_portfolio, sharing_fits
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
 from daemon.config.spelling import with_known_symbols
 from daemon.errors import InputError, suggest
@@ -74,11 +74,17 @@ def make_plan(config: Config) -> Plan:
             raise config.binder.error(where, f'"{symbol}" is not in the feed. {suggest(symbol, known)}')
     tradable = tuple(symbol for symbol in known if symbol not in (benchmark, feed.info.benchmark))
     default = tuple(symbol for symbol in tradable if symbol in (scope.symbols or tradable))
-    portfolios = tuple(
-        bind_portfolio(
-            config, each, _symbols_of(config, each, tradable, default, benchmark), calendar.name, benchmark
-        )
-        for each in config.portfolios
+    portfolios = sharing_fits(
+        [
+            bind_portfolio(
+                config,
+                each,
+                _symbols_of(config, each, tradable, default, benchmark),
+                calendar.name,
+                benchmark,
+            )
+            for each in config.portfolios
+        ]
     )
     brokers = {spec.name: spec.broker.build() for spec in portfolios}
     _check_brokers(config, feed, brokers)

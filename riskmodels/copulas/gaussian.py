@@ -10,6 +10,7 @@ from riskmodels.copulas.copula import DEFAULTS, Copula, CopulaOptions
 from riskmodels.copulas.correlation import correlation_of
 from riskmodels.draws import Draws
 from riskmodels.model import State
+from riskmodels.parallel import map_parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,14 @@ class GaussianCopula(Copula):
         return cls(correlation_of(scores, options.shrinkage))
 
     def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
-        return [(1.0, np.linalg.cholesky(self.correlation) @ draws.by_symbol(symbols))]
+        factor, normals = np.linalg.cholesky(self.correlation), draws.by_symbol(symbols)
+        scores = np.empty(normals.shape)
+        map_parts(
+            lambda part: np.matmul(factor, normals[:, part], out=scores[:, part]),
+            scores.shape[1],
+            len(scores),
+        )
+        return [(1.0, scores)]
 
     def state(self) -> State:
         return {"correlation": self.correlation.tolist()}

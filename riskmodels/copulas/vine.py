@@ -31,34 +31,24 @@ class RVineCopula(Copula):
 
     cadences: ClassVar[tuple[int, int]] = (21, 126)
     has_structure: ClassVar[bool] = True
+    takes_any_column: ClassVar[bool] = True
     vine: Any
 
     @classmethod
     def fit(cls, scores: Floats, options: CopulaOptions = DEFAULTS, start: Self | None = None) -> Self:
         """With `start`, its trees and pair families stay and only their parameters are estimated."""
-        pv, uniforms = _library(), _uniforms(scores)
-        controls = pv.FitControlsVinecop(
-            family_set=pv.families.itau,
-            parametric_method="itau",
-            selection_criterion=options.criterion,
-            trunc_lvl=options.truncation or len(scores),
-            select_trunc_lvl=options.criterion == "mbicv" and not options.truncation,
-            num_threads=CORES,
-        )
         try:
             if start is None:
-                return cls(
-                    pv.Vinecop.from_data(uniforms, controls, structure=cls._structure(uniforms, options))
-                )
-            vine = pv.Vinecop.from_json(start._json)
-            vine.fit(uniforms, controls)
+                return cls(cls._select(_uniforms(scores), options))
+            vine = _library().Vinecop.from_json(start._json)
+            vine.fit(_uniforms(scores), _controls(options, len(scores)))
         except RuntimeError as error:
             raise FitError(f"the vine could not be fitted: {error}") from error
         return cls(vine)
 
     @classmethod
-    def _structure(cls, uniforms: Floats, options: CopulaOptions) -> Any:
-        return None
+    def _select(cls, uniforms: Floats, options: CopulaOptions) -> Any:
+        return _library().Vinecop.from_data(uniforms, _controls(options, uniforms.shape[1]))
 
     def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
         uniforms = inverse_rosenblatt(self.vine, _uniforms(draws.by_symbol(symbols)).T)
@@ -91,29 +81,46 @@ class CVineCopula(RVineCopula):
     """Each tree is a star, around the variable with the strongest taus given the earlier roots."""
 
     @classmethod
-    def _structure(cls, uniforms: Floats, options: CopulaOptions) -> Any:
-        pv, columns, roots = _library(), dict(enumerate(uniforms.T, start=1)), list[int]()
+    def _select(cls, uniforms: Floats, options: CopulaOptions) -> Any:
+        pv, columns = _library(), dict(enumerate(uniforms.T, start=1))
         criterion = "mbic" if options.criterion == "mbicv" else "aic"
-        while len(columns) > 1 and len(roots) < (options.truncation or uniforms.shape[1]):
-            strength = dict.fromkeys(columns, 0.0)
-            taus = parallel_map(
-                lambda xy: pv.utils.wdm(*xy, "kendall"), list(combinations(columns.values(), 2))
-            )
-            for pair, tau in zip(combinations(columns, 2), np.nan_to_num(taus), strict=True):
-                for variable in pair:
-                    strength[variable] += abs(tau)
-            roots.append(max(strength, key=strength.__getitem__))
-            root = columns.pop(roots[-1])
-            prior = 0.9 ** len(roots)  # of dependence in this tree, as in mBICv
+        trees: dict[int, dict[int, Any]] = {}  # by root, then by its partner
+        while len(columns) > 1 and len(trees) < (options.truncation or uniforms.shape[1]):
+            root, prior = _strongest(columns), 0.9 ** (len(trees) + 1)  # of dependence, as in mBICv
             controls = pv.FitControlsBicop(
                 pv.families.itau, "itau", selection_criterion=criterion, psi0=prior
             )
-            data = [np.column_stack([root, column]) for column in columns.values()]
-            fits = parallel_map(partial(pv.Bicop.from_data, controls=controls), data)
-            if all(fit.family == pv.BicopFamily.indep for fit in fits):
+            data = {name: np.column_stack([u, columns[root]]) for name, u in columns.items() if name != root}
+            fits = parallel_map(partial(pv.Bicop.from_data, controls=controls), list(data.values()))
+            is_optional = trees and criterion == "mbic" and not options.truncation
+            if is_optional and sum(fit.mbic(psi0=prior) for fit in fits) >= 0.0:
                 break
-            columns = {name: fit.hfunc1(pair) for name, fit, pair in zip(columns, fits, data, strict=True)}
-        return pv.CVineStructure([*columns, *reversed(roots)], max(len(roots), 1))
+            trees[root] = dict(zip(data, fits, strict=True))
+            columns = {name: fit.hfunc2(data[name]) for name, fit in trees[root].items()}
+        order = [*columns, *reversed(trees)]
+        pairs = [[tree[name] for name in order if name in tree] for tree in trees.values()]
+        return pv.Vinecop.from_structure(pv.CVineStructure(order, len(trees)), pair_copulas=pairs)
+
+
+def _strongest(columns: dict[int, Floats]) -> int:
+    strength, pairs = dict.fromkeys(columns, 0.0), list(combinations(columns, 2))
+    wdm = _library().utils.wdm
+    taus = parallel_map(lambda pair: wdm(columns[pair[0]], columns[pair[1]], "kendall"), pairs)
+    for pair, tau in zip(pairs, np.nan_to_num(taus), strict=True):
+        for variable in pair:
+            strength[variable] += abs(tau)
+    return max(strength, key=strength.__getitem__)
+
+
+def _controls(options: CopulaOptions, size: int) -> Any:
+    return _library().FitControlsVinecop(
+        family_set=_library().families.itau,
+        parametric_method="itau",
+        selection_criterion=options.criterion,
+        trunc_lvl=options.truncation or size,
+        select_trunc_lvl=options.criterion == "mbicv" and not options.truncation,
+        num_threads=CORES,
+    )
 
 
 def _uniforms(scores: Floats) -> Floats:

@@ -62,7 +62,20 @@ class GarchMargin:
 
         Path j takes the shock numbered days[d, j] on day d.
         """
-        _paths(self.parameters.coefficients, self.mean, self.variance, shocks, days)
+        if len(days) == 1:
+            _one_day(self.mean, math.sqrt(self.variance), shocks)
+        else:
+            _paths(self.parameters.coefficients, self.mean, self.variance, shocks, days)
+
+
+@kernel
+def _one_day(mean: float, deviation: float, shocks: Floats) -> None:
+    total = 0.0
+    for path in range(len(shocks)):
+        total += shocks[path]
+    centre = total / len(shocks)
+    for path in range(len(shocks)):
+        shocks[path] = mean + deviation * (shocks[path] - centre)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from riskmodels import student
-from riskmodels.arrays import Floats, kernel
+from riskmodels.arrays import BLOCK, Floats, kernel
 from riskmodels.margins.garch import GarchParameters
 from riskmodels.margins.innovations import density, skew_t_moments
 from riskmodels.margins.pareto import fit_pareto
@@ -111,12 +111,15 @@ def to_scores(residuals: Floats, table: Floats, tails: dict[str, Any]) -> Floats
 
 @kernel
 def from_scores(scores: Floats, table: Floats, shocks: Floats) -> None:
-    for index in range(len(scores)):
-        position = (
-            min(max(scores[index], -student.MAX_SCORE), student.MAX_SCORE - 1e-9) + student.MAX_SCORE
-        ) * _PER_UNIT
-        node = np.uint32(position)
-        shocks[index] = table[node] + (position - node) * (table[node + np.uint32(1)] - table[node])
+    nodes, most = np.empty(BLOCK, np.uint32), student.MAX_SCORE
+    for start in range(0, len(scores), BLOCK):
+        block, found = scores[start : start + BLOCK], shocks[start : start + BLOCK]
+        for k in range(len(block)):
+            position = (min(max(block[k], -most), most - 1e-9) + most) * _PER_UNIT
+            nodes[k], found[k] = np.int32(position), position - np.int32(position)
+        for k in range(len(block)):
+            low = table[nodes[k]]
+            found[k] = low + found[k] * (table[nodes[k] + np.uint32(1)] - low)
 
 
 def uniformity(scores: Floats) -> tuple[float, float]:

@@ -105,17 +105,26 @@ def test_reading_needs_no_numerics_and_ends_quietly_on_a_closed_pipe(workspace):
         assert process.stderr.read() == ""
 
 
-def test_portfolios_with_equal_models_share_one_fit(workspace, monkeypatch):
+@pytest.mark.parametrize(
+    ("copula", "last"), [("student", "max-sortino"), ("r-vine", "max-information-ratio")]
+)
+def test_twenty_portfolios_on_one_model_fit_it_once_a_day(workspace, monkeypatch, copula, last):
     calls, update = [], GarchCopulaModel.update
     monkeypatch.setattr(
         GarchCopulaModel, "update", lambda *a: calls.append(threading.current_thread()) or update(*a)
     )
-    model = "model = { window = 50, scenarios = 100 }"
     workspace.write(
-        FILES, *(portfolio(n, n, model) for n in ("min-cvar", "max-sharpe")), prices=sample_prices(3, 55)
+        f"market.benchmark = 'BAC'\ndefaults.model = {{ window = 50, scenarios = 100, copula = '{copula}' }}",
+        FILES,
+        *(
+            portfolio(f"{kind} {rebalance}", kind, f"rebalance = '{rebalance}'")
+            for kind in ("min-cvar", "max-sharpe", "min-variance", "equal-weight", last)
+            for rebalance in ("daily", "weekly", "monthly", "never")
+        ),
+        prices=sample_prices(4, 55),
     )
-    workspace.run()
-    assert len(calls) == 5
+    weights = workspace.run().export("weights")
+    assert (len(calls), weights.portfolio.nunique(), weights.symbol.nunique()) == (5, 20, 3)
     assert threading.main_thread() not in calls
 
 

@@ -85,3 +85,15 @@ def test_sampling_equals_the_librarys_on_any_structure(trees, seed):
     np.testing.assert_allclose(
         inverse_rosenblatt(vine, uniforms), vine.inverse_rosenblatt(uniforms.T).T, atol=1e-7
     )
+
+
+def test_a_c_vine_is_the_one_that_the_library_fits_to_its_structure():
+    trees = [[pair("clayton", 2.0, 90), pair("gumbel", 2.0, 270)] * 2, [pair("clayton", 1.0, 270)] * 3]
+    scores = simulate(pv.CVineStructure([1, 5, 3, 2, 4], 2), trees)
+    ours, uniforms = CVineCopula.fit(scores).vine, special.ndtr(scores).T
+    controls = pv.FitControlsVinecop(
+        pv.families.itau, "itau", selection_criterion="mbicv", select_trunc_lvl=True
+    )
+    theirs = pv.Vinecop.from_data(uniforms, controls, structure=pv.CVineStructure(ours.order))
+    assert (ours.trunc_lvl, ours.families) == (theirs.trunc_lvl, theirs.families)
+    assert ours.loglik(uniforms) == pytest.approx(theirs.loglik(uniforms))
