@@ -41,6 +41,7 @@ class TradingCalendar:
         self._span = (date.max, date.min)
         self._sessions: list[Session] = []
         self._days: list[date] = []
+        self._next: dict[date, Session] = {}
 
     @property
     def zone(self) -> str:
@@ -53,9 +54,9 @@ class TradingCalendar:
         return self._sessions[bisect_left(self._days, first) : bisect_right(self._days, last)]
 
     def after(self, day: date) -> Session:
-        if not (self._days and self._days[0] <= day < self._days[-1]):
+        if day not in self._next:
             self._cover(day, day + _MARGIN)
-        return self._sessions[bisect_right(self._days, day)]
+        return self._next.get(day) or self._sessions[bisect_right(self._days, day)]
 
     def before(self, day: date) -> Session:
         self._cover(day - _MARGIN, day)
@@ -98,6 +99,7 @@ class TradingCalendar:
             if day not in self._closures
         ]
         self._span, self._days = (start, end), [session.day for session in self._sessions]
+        self._next = dict(zip(self._days, self._sessions[1:], strict=False))
 
     def _true_close(self, day: date, close: datetime, zone: ZoneInfo) -> datetime:
         if day in self._closes:

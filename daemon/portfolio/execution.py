@@ -40,14 +40,15 @@ class Execution:
         return [working for working in self.working.values() if working.status is status]
 
     async def place(self, trades: Mapping[str, int], now: datetime, deadline: datetime) -> None:
-        self.missed, name, sales = set(), self._book.name, []
+        self.missed, name = set(), self._book.name
         ids = order_ids(self._book.state.account_id or "simulated", name, now, trades)
-        for key, (symbol, quantity) in zip(ids, trades.items(), strict=True):
-            working = self.working[key] = WorkingOrder(name, Order(key, symbol, quantity, now, deadline))
-            self._records.order(working)
-            if quantity < 0:
-                sales.append(working)
-        await self._send(sales)
+        placed = {
+            key: WorkingOrder(name, Order(key, symbol, quantity, now, deadline))
+            for key, (symbol, quantity) in zip(ids, trades.items(), strict=True)
+        }
+        self.working |= placed
+        self._records.orders(placed)
+        await self._send([working for working in placed.values() if working.order.quantity < 0])
 
     def withdraw(self, why: str, symbol: str | None = None, purchases_only: bool = False) -> None:
         """Mark all orders, or one symbol's, for the next `settle` to cancel."""
@@ -105,7 +106,7 @@ class Execution:
             prices = {symbol: _limit_price(prices[symbol] * (1.0 + collar)) for symbol in wanted}
         tariff = self._broker.costs.on(waiting[0].order.deadline.date())
         affordable = afford(wanted, prices, tariff, book.ledger.cash_cents)
-        for working in waiting:
+        for working in waiting if collar or affordable != wanted else ():
             order = working.order
             if (quantity := affordable.get(order.symbol, 0)) == 0:
                 self._move(working, CANCELLED, "not enough cash")
@@ -135,7 +136,7 @@ class Execution:
         for working in orders:
             working.sent_at = None
             working.move(SENT)
-            self._records.order(working)
+        self._records.orders(self.working)
         self.changes += 1
         if not self._book.simulator:
             await self._book.context.store.commit()  # or a crash would leave an order that the books lack

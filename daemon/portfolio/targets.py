@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from daemon.portfolio.book import Book
 from daemon.portfolio.shared_model import Outlook
 from daemon.schedule import HOLDING_DAYS
 from riskmodels import Forecast
-from strategies import EqualWeight, SolveError, Target
+from strategies import EqualWeight, SolveError, Strategy, Target
 
 Grounds = dict[str, Any]
 
@@ -40,7 +41,11 @@ async def find_target(
         }
         strategy = replace(strategy, groups=renamed)
     if forecast is None and isinstance(strategy.objective, EqualWeight):  # too quick to be worth a thread
-        target = strategy.decide(symbols, None, held, frozen, time_limit=limit)
+        if frozen or strategy.groups or strategy.max_turnover is not None or strategy.min_return is not None:
+            target = strategy.decide(symbols, None, held, frozen, time_limit=limit)
+        else:
+            plain = _equal_weights(symbols, strategy.min_weight, strategy.max_weight)
+            target = Target(dict.fromkeys(held, 0.0) | plain.weights, None, None, plain.binding)
         return target, {"binding": target.binding} if target.binding else None
 
     tariff = book.broker.costs.on(session.day)
@@ -61,6 +66,11 @@ async def find_target(
         return await asyncio.wait_for(asyncio.to_thread(solve), limit)
     except TimeoutError:
         raise SolveError(f"the solve took over {limit:g} s") from None
+
+
+@lru_cache(maxsize=64)
+def _equal_weights(symbols: tuple[str, ...], least: float, most: float) -> Target:
+    return Strategy(objective=EqualWeight(), min_weight=least, max_weight=most).decide(symbols, None, {})
 
 
 def _expectations(forecast: Forecast, held: Mapping[str, float], target: Mapping[str, float]) -> Grounds:

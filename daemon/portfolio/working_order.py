@@ -45,5 +45,6 @@ def _symbol_id(symbol: str) -> str:
     return symbol if symbol.isascii() and symbol.isalnum() and len(symbol) < 10 else _digest(symbol)
 
 
+@lru_cache(maxsize=256)
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:10]

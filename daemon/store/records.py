@@ -8,6 +8,7 @@ from typing import Any
 from msgspec.json import encode
 from msgspec.structs import astuple
 
+from brokers import OrderStatus
 from daemon.feeds.actions import Action
 from daemon.feeds.feed import DailyBars
 from daemon.market.day import Summary
@@ -45,8 +46,8 @@ _STATEMENTS = {
         table: f"INSERT OR FAIL INTO {table} VALUES {{}}"
         for table in ("jobs", "prices", "positions", "equity", "events", "contributions")
     },
-    "journal": """INSERT OR FAIL INTO journal (portfolio, time, kind, symbol, quantity, cash_cents,
-        cost_cents, fee_cents, price, receivable_cents, reference, part) VALUES {}""",
+    "journal": """INSERT OR FAIL INTO journal (portfolio, time, reference, part, kind, symbol, quantity,
+        cash_cents, cost_cents, fee_cents, price, receivable_cents) VALUES {}""",
     "portfolios": _upsert(
         "portfolios (name, position, opening_cents, model_key)", "name", "position", "model_key"
     ),
@@ -63,6 +64,7 @@ _STATEMENTS = {
 
 # SQLite stores NaN as NULL, and Python binds a float several times faster than None.
 _NULL = float("nan")
+_STATUSES = {status: status.value for status in OrderStatus}
 
 Row = tuple[object, ...]
 Batch = list[tuple[str, list[Row]]]
@@ -211,8 +213,11 @@ class Records:
     def order(self, working: WorkingOrder) -> None:
         self._orders[working.order.id] = working
 
+    def orders(self, by_id: Mapping[str, WorkingOrder]) -> None:
+        self._orders.update(by_id)
+
     def journal(self, portfolio: str, time: datetime, entry: Entry, reference: str, part: str) -> None:
-        self._rows["journal"].append((portfolio, _iso(time), *astuple(entry), reference, part))
+        self._rows["journal"].append((portfolio, _iso(time), reference, part) + astuple(entry))  # noqa: RUF005
 
     def valuation(self, portfolio: str, day: date, v: Valuation) -> None:
         text = str(day)
@@ -225,16 +230,16 @@ class Records:
 
 def _order_row(working: WorkingOrder) -> Row:
     order = working.order
-    times = _iso(order.created_at), _iso(order.deadline)
     return (
         order.id,
         working.portfolio,
-        *times,
+        _iso(order.created_at),
+        _iso(order.deadline),
         order.symbol,
         order.quantity,
         order.limit or _NULL,
         working.filled,
-        str(working.status),
+        _STATUSES[working.status],
         working.reason or _NULL,
     )
 
