@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # Real prices for the tests and benchmarks that want them; without the folder those tests skip.
 export TAILKEEPER_DATA ?= $(abspath ../shared/data)
 
-.PHONY: run test test-slow lint bench clean
+.PHONY: run test test-slow lint check-wheel check-install bench studies clean
 
 run: $(VENV)/.installed
 	$(BIN)/tailkeeper run
@@ -23,8 +23,18 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+check-wheel: $(VENV)/.installed
+	.ci/check-install quick $(abspath $(BIN))/python
+
+check-install: | $(BIN)/python
+	.ci/check-install wheel $(abspath $(BIN))/python
+	.ci/check-install git $(abspath $(BIN))/python
+
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+studies: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.studies $(ONLY)
 
 clean:
 	rm -rf $(VENV) build *.egg-info .*_cache .hypothesis

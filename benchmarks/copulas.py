@@ -5,24 +5,21 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Result, race, real_prices
+from benchmarks.baseline import VOLATILITIES, EvtMargin, vine_day, with_arch
+from benchmarks.harness import Result, peak_megabytes, race, real_prices
 from riskmodels import GarchCopula, ReturnWindow
-from riskmodels.arrays import Floats
 from riskmodels.copulas.factor import FactorCopula
 from riskmodels.margins.asset import Asset
 from riskmodels.margins.estimation import choose_margin
 from riskmodels.margins.fitting import Family
-from riskmodels.margins.garch import start_up
-from riskmodels.parallel import CORES, parallel_map
+from riskmodels.parallel import parallel_map
 
 DAYS, SCENARIOS = 1223, 10_000
-VOLATILITIES = {"garch": {}, "gjr": {"o": 1}, "egarch": {"vol": "EGARCH", "o": 1}}
 
 
 def run() -> Iterator[Result]:
@@ -37,13 +34,6 @@ def run() -> Iterator[Result]:
     yield from vine(returns)
     yield from factor(returns.dropna(axis=1).iloc[:, :30])
     yield from scaling()
-
-
-def with_arch(returns: Floats, volatility: str = "garch") -> Any:
-    from arch import arch_model
-
-    model = arch_model(returns, mean="AR", lags=1, dist="t", rescale=False, **VOLATILITIES[volatility])
-    return model.fit(disp="off", backcast=start_up(returns)[2], show_warning=False)
 
 
 def window_of(percent: pd.DataFrame) -> ReturnWindow:
@@ -78,33 +68,8 @@ def choosing(returns: pd.DataFrame) -> Iterator[Result]:
 
 
 def baseline_day(returns: pd.DataFrame, last: Any = None) -> Any:
-    """One day as a competent user would write it. With the `last` vine, its structure is kept."""
-    import pyvinecopulib as pv
-    from scipy import special, stats
-
-    margins, uniforms = [], []
-    for series in returns.to_numpy().T.copy():
-        z = (fit := with_arch(series)).std_resid[1:]
-        low, high = np.quantile(z, [0.1, 0.9])
-        left, right = (stats.genpareto(*stats.genpareto.fit(x[x > 0], floc=0)) for x in (low - z, z - high))
-        grid = np.linspace(low, high, 33)
-        centre = special.ndtr((grid[:, None] - z) / (0.9 * z.std() * len(z) ** -0.2)).mean(axis=1)
-        centre = 0.1 + 0.8 * (centre - centre[0]) / (centre[-1] - centre[0])
-        tail = np.where(z < low, 0.1 * left.sf(low - z), 1.0 - 0.1 * right.sf(z - high))
-        uniforms.append(np.where((z < low) | (z > high), tail, np.interp(z, grid, centre)))
-        margins.append((fit.forecast(), left, right, grid, centre))
-    controls = pv.FitControlsVinecop(
-        pv.families.itau, "itau", selection_criterion="mbicv", select_trunc_lvl=True, num_threads=CORES
-    )
-    data = np.clip(uniforms, 1e-10, 1 - 1e-10).T
-    fitted = pv.Vinecop.from_data(data, controls) if last is None else last.fit(data, controls)
-    for u, (forecast, left, right, grid, centre) in zip(
-        fitted.sample(SCENARIOS, num_threads=CORES).T, margins, strict=True
-    ):
-        tail = np.where(u < 0.1, grid[0] - left.isf(u / 0.1), grid[-1] + right.isf((1 - u) / 0.1))
-        z = np.where((u < 0.1) | (u > 0.9), tail, np.interp(u, centre, grid))
-        np.expm1((forecast.mean.iloc[-1, 0] + np.sqrt(forecast.variance.iloc[-1, 0]) * z) / 100)
-    return fitted
+    margins = [EvtMargin.of(with_arch(series)) for series in returns.to_numpy().T.copy()]
+    return vine_day(margins, SCENARIOS, last)[0]
 
 
 def vine(returns: pd.DataFrame) -> Iterator[Result]:
@@ -161,7 +126,8 @@ def scaling() -> Iterator[Result]:
         many,
         10 * few,
         0.8,
-        f"{megabytes:,.0f} MB at the peak",
+        "",
+        megabytes,
     )
 
 
@@ -174,10 +140,7 @@ def factor_month(stocks: int) -> None:
             if model.update(window_of(returns.iloc[end - DAYS : end, :columns])):
                 raise SystemExit("a fit fell back")
             model.forecast()
-    peak = next(
-        line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM")
-    )
-    print(time.perf_counter() - start, int(peak.split()[1]) / 1024)
+    print(time.perf_counter() - start, peak_megabytes())
 
 
 if __name__ == "__main__":

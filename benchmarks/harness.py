@@ -1,6 +1,7 @@
 """Timing and reporting shared by the benchmarks."""
 
 import os
+import shutil
 import statistics
 import time
 from collections.abc import Callable
@@ -9,10 +10,19 @@ from pathlib import Path
 
 import pandas as pd
 
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("TAILKEEPER_DATA", "")).absolute()
+
+
+def example(name: str, folder: Path) -> Path:
+    """A copy of a paper's config in `folder`, beside the real prices."""
+    (folder / "data").symlink_to(DATA)
+    return Path(shutil.copy(ROOT / "examples" / f"{name}.toml", folder))
+
 
 def real_prices(name: str) -> pd.DataFrame | None:
     """The closes in TAILKEEPER_DATA/name/stocks.csv, if that is at hand."""
-    path = Path(os.environ.get("TAILKEEPER_DATA", "")) / name / "stocks.csv"
+    path = DATA / name / "stocks.csv"
     return pd.read_csv(path, index_col=0, parse_dates=True) if path.exists() else None
 
 
@@ -26,6 +36,7 @@ class Result:
     theirs: float
     target: float | None
     agreement: str
+    megabytes: float | None = None  # our peak, where ours had a process to itself
 
     @property
     def ratio(self) -> float:

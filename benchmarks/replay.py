@@ -1,7 +1,7 @@
 """Sixteen years of daily equal weight in 28 stocks, with whole shares and 5 bp fees, beside bt.
 
-Both sides start from the CSV file. Ours also writes every price, order, fill and position to SQLite, and
-skips no trade for being small.
+Both sides start from the CSV file. Ours also writes every price, order, fill and position to SQLite. It runs
+with the default `min_trade`, and again skipping no trade for being small, as bt does.
 """
 
 import json
@@ -26,7 +26,6 @@ start = {START}
 name = "equal"
 cash = {CASH}
 cash_buffer = 0
-min_trade = 0
 objective.kind = "equal-weight"
 broker = {{ fee_bps = {FEE_BPS}, fill = "close" }}
 """
@@ -61,6 +60,12 @@ def load_prices() -> tuple[str, pd.DataFrame]:
 
 
 def run() -> Iterator[Result]:
+    yield from compare("default", "")
+    yield from compare("every trade", "min_trade = 0")
+
+
+def compare(title: str, setting: str) -> Iterator[Result]:
+    from benchmarks.timed import timed_run
     from daemon import service
     from daemon.config.file import load_config
     from daemon.startup.plan import make_plan
@@ -69,7 +74,7 @@ def run() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         prices.to_csv(folder / "prices.csv")
-        (config := folder / "config.toml").write_text(CONFIG)
+        (config := folder / "config.toml").write_text(CONFIG + setting)
 
         def python(*arguments: str) -> str:
             return subprocess.run(
@@ -90,12 +95,14 @@ def run() -> Iterator[Result]:
 
         theirs = with_bt(folder)
         times = race(
-            in_process, lambda: with_bt(folder), as_command, lambda: python("-m", __name__, name), rounds=5
+            in_process, lambda: with_bt(folder), as_command, lambda: python("-m", __name__, name), rounds=3
         )
         report = json.loads(python("-m", "daemon", "report", "--json", "-c", str(config)))
+        forget()
+        megabytes = timed_run(config).megabytes
     agreement = f"wealth {report['portfolios']['equal']['final_wealth']:.4f} and {theirs:.4f} ({label})"
-    yield Result("replay, imports done", "bt", times[0], times[1], 1, agreement)
-    yield Result("replay, whole command", "bt", times[2], times[3], 1, agreement)
+    yield Result(f"replay, {title}", "bt, imports done", times[0], times[1], 2, agreement, megabytes)
+    yield Result(f"replay, {title}", "bt, as commands", times[2], times[3], None, agreement, megabytes)
 
 
 if __name__ == "__main__":

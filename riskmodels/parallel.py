@@ -8,7 +8,12 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-CORES = min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+CORES = min(available_cores(), 8)
 
 # Kept, because a new thread starts on its parent's core and is too late for work of a few milliseconds.
 _HELPERS = ThreadPoolExecutor(max(CORES - 1, 1), "numerics")

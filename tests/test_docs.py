@@ -15,17 +15,13 @@ from tests.support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_python_example_runs():
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "methods.md").read_text(), re.DOTALL)[1], names)
-    assert sum(names["target"].weights.values()) == pytest.approx(1)
-
-
 def test_every_key_and_command_is_in_the_manual():
     tables = [file.DaemonSettings, file.MarketSettings, file.AlertSettings, file.PortfolioSettings, Limits]
     tables += [file.WebSettings]
     tables += [kind for registry in (BROKERS, FEEDS, MODELS, OBJECTIVES) for kind in registry.values()]
     names = {field.name for table in tables for field in fields(table)} | set(main.commands)
+    options = [option for command in main.commands.values() for option in command.params]
+    names |= {option.opts[0] for option in options if option.opts[0].startswith("--")}
     text = "".join(page.read_text() for page in PAGES)
     assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
 

@@ -7,7 +7,7 @@ import sys
 import click
 
 from daemon import __version__
-from daemon.cli import control, data, operate, query, report, setup
+from daemon.cli import control, data, operate, query, report, setup, sweep
 from daemon.errors import TailkeeperError
 
 
@@ -41,6 +41,7 @@ for command in (
     *query.COMMANDS,
     *control.COMMANDS,
     report.report,
+    sweep.sweep,
     data.data,
 ):
     main.add_command(command)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import date
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -27,8 +26,8 @@ class _AboveTheBar(logging.Handler):
 
 @contextmanager
 def logging_with_progress(
-    verbose: bool, quiet: bool, is_live: bool, as_json: bool
-) -> Iterator[Callable[[date, int, int | None], None]]:
+    verbose: bool, quiet: bool, is_live: bool, as_json: bool, unit: str = "days"
+) -> Iterator[Callable[[object, float, int | None], None]]:
     """Yields the function that moves the bar. There is a bar only for a replay on a terminal."""
     console, logger = Console(stderr=True), logging.getLogger("daemon")
     handler = _AboveTheBar(console, logging.WARNING if quiet else logging.DEBUG)
@@ -37,13 +36,15 @@ def logging_with_progress(
         handler.setFormatter(Formatter(as_json))
     logger.setLevel(logging.DEBUG if verbose else logging.INFO)
     logger.addHandler(handler)
-    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), "days", TimeRemainingColumn())
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), unit, TimeRemainingColumn())
     disable = quiet or is_live or as_json or not console.is_terminal
     try:
         with Progress(
             *columns, console=console, transient=True, disable=disable, refresh_per_second=4
         ) as bar:
             task = bar.add_task("first fit (it compiles once, which takes a while)", total=None)
-            yield lambda day, done, total: bar.update(task, description=str(day), completed=done, total=total)
+            yield lambda label, done, total: bar.update(
+                task, description=str(label), completed=done, total=total
+            )
     finally:
         logger.removeHandler(handler)

@@ -6,7 +6,15 @@ from pathlib import Path
 
 import click
 
-from daemon.cli.options import DAY, config_option, database_of, json_option, portfolio_option
+from daemon.cli.options import (
+    DAY,
+    config_option,
+    csv_option,
+    database_of,
+    json_option,
+    portfolio_option,
+    require_one_format,
+)
 from daemon.cli.terminal import show
 from daemon.errors import InputError
 from daemon.reports.export import write_figures
@@ -24,7 +32,7 @@ from daemon.views.report import heading, report_view
 @click.option("--reality", is_flag=True, help="The reality check: costs, delay, lots, VaR and luck.")
 @click.option("--full", is_flag=True, help="Every figure and test, and the reality check.")
 @json_option
-@click.option("--csv", "as_csv", is_flag=True, help="Print CSV, a row for each portfolio.")
+@csv_option
 @click.option("--html", type=click.Path(path_type=Path), metavar="FILE", help="Write a page with charts.")
 def report(
     config_path: Path,
@@ -42,8 +50,7 @@ def report(
     from daemon.reports.record import Span
     from daemon.reports.report import build_report
 
-    if as_json and as_csv:
-        raise InputError("--json and --csv both write to standard output. Choose one.")
+    require_one_format(as_json, as_csv)
     if first and last and last < first:
         raise InputError(f"--to ({last.date()}) is before --from ({first.date()}). Swap them.")
     span = Span(str(first.date()) if first else Span.first, str(last.date()) if last else Span.last)

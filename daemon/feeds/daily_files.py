@@ -9,7 +9,8 @@ from daemon.errors import InputError
 from daemon.feeds.actions import Action, split_ratio
 from daemon.feeds.feed import Basis, DailyBars
 from daemon.pricefiles import whole
-from daemon.pricefiles.reader import PriceTable, ReadOptions, Rows, tables
+from daemon.pricefiles.reader import PriceTable, ReadOptions, tables
+from daemon.pricefiles.rows import Rows
 from daemon.pricefiles.stamps import DAY, EPOCH
 
 

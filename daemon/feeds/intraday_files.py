@@ -23,7 +23,8 @@ from daemon.errors import InputError
 from daemon.feeds.feed import DailyBars, Tape, microseconds
 from daemon.pricefiles import whole
 from daemon.pricefiles.grid import Integers
-from daemon.pricefiles.reader import PriceTable, ReadOptions, Rows, tables
+from daemon.pricefiles.reader import PriceTable, ReadOptions, tables
+from daemon.pricefiles.rows import Rows
 from daemon.pricefiles.stamps import DAY, EPOCH
 from riskmodels.realized import trades as t
 from riskmodels.realized.cleaning import Cleaner

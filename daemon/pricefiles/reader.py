@@ -9,28 +9,26 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from daemon.errors import InputError
 from daemon.pricefiles import limits
 from daemon.pricefiles.cotahist import CotahistGrid, is_cotahist
-from daemon.pricefiles.grid import NATIVE, Block, CellError, Column, Grid, Integers, flags
+from daemon.pricefiles.grid import NATIVE, Block, CellError, Column, Grid
 from daemon.pricefiles.layout import FIELDS, PRICES, Layout, NoTable, find_layout
 from daemon.pricefiles.meanings import meaning_of
 from daemon.pricefiles.numbers import Decimal, Numbers
+from daemon.pricefiles.rows import Rows
 from daemon.pricefiles.stamps import DAY, EPOCH, NO_ZONE, DateOrder, Dates, Stamps, read_times
 from daemon.pricefiles.symbols import canonical, symbol_in_name
 from daemon.pricefiles.text_grid import TextGrid
+from daemon.pricefiles.trade_marks import read_marks
 from daemon.pricefiles.typed_grids import ParquetGrid, sheets
 from daemon.pricefiles.unpack import Source, sources
 from riskmodels.arrays import Floats
-from riskmodels.realized.trades import CANCEL, FLAGGED, TRADE
+from riskmodels.realized.trades import CANCEL
 
 LOWEST, HIGHEST = 1e-9, 1e12
-# LEAN's sale conditions that set no market price: special settlement, derived, average and reference prices,
-# extended hours, late reports, official opens and closes, and odd lots.
-_LEAN_UNUSUAL = sum(1 << bit for bit in (1, 2, 3, 9, 10, 13, 14, 20, 22, 24, 25, 26, 31))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,41 +47,6 @@ class ReadOptions:
             raise ValueError(
                 f'timezone "{self.timezone}" is unknown. Write it as "America/Sao_Paulo" or "UTC"'
             ) from None
-
-
-@dataclass(frozen=True)
-class Rows:
-    """One for each price, in the file's order. `codes` index the table's `symbols`; times are `Stamps`."""
-
-    lines: Integers
-    codes: NDArray[np.int32]
-    written: Integers
-    offsets: Integers
-    values: dict[str, Floats]
-    ids: Integers
-    kinds: NDArray[np.int8]
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def take(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> "Rows":
-        values = {name: column[which] for name, column in self.values.items()}
-        times = self.written[which], self.offsets[which]
-        return Rows(self.lines[which], self.codes[which], *times, values, self.ids[which], self.kinds[which])
-
-    def instants(self, zone: str) -> Integers:
-        """In UTC. A time without an offset is taken to be in `zone`."""
-        ends = np.array([self.written.min(), self.written.max()])
-        offsets = _offsets_in(zone, ends)
-        is_steady = ends[1] - ends[0] < DAY and offsets[0] == offsets[1]
-        local = offsets[0] if is_steady else _offsets_in(zone, self.written)
-        return self.written - np.where(self.offsets == NO_ZONE, local, self.offsets)
-
-
-def _offsets_in(zone: str, written: Integers) -> Integers:
-    local = pa.array(written, pa.timestamp("us"))
-    instants = pc.assume_timezone(local, zone, ambiguous="earliest", nonexistent="latest")
-    return written - instants.cast(pa.int64()).to_numpy()
 
 
 def tables(path: Path, options: ReadOptions) -> Iterator["PriceTable"]:
@@ -253,7 +216,7 @@ class PriceTable:
             written, offsets = written // DAY * DAY + times, np.where(zones == NO_ZONE, offsets, zones)
         values = {name: self._read_field(block, name) for name in FIELDS if layout.has(name)}
         values["close"] = values["close" if "close" in values else "adjusted"]
-        ids, kinds = self._read_marks(block)
+        ids, kinds = read_marks(block, layout, self._numbers)
         kept = ~np.isnan(values["close"]) | (np.tile(kinds, copies) == CANCEL)
         for name in values.keys() & {"adjusted", "dividend", "split"}:
             kept |= np.nan_to_num(values[name]) != 0.0
@@ -293,30 +256,6 @@ class PriceTable:
         if name in ("open", "high", "low"):
             values[values == 0.0] = np.nan  # how several vendors say that they have none
         return values
-
-    def _read_marks(self, block: Block) -> tuple[Integers, NDArray[np.int8]]:
-        marks = {name: block.columns[column].cast(pa.string()) for name, column in self.layout.marks.items()}
-        ids, kinds = (
-            np.zeros(len(block.lines), dtype=np.int64),
-            np.full(len(block.lines), TRADE, dtype=np.int8),
-        )
-        if "id" in marks:
-            number = self._numbers.read(marks["id"], strict=False)
-            ids = np.where(np.abs(number) < 2.0**53, number + 1.0, 0.0).astype(np.int64)
-        if "conditions" in marks:
-            distinct = marks["conditions"].dictionary_encode()
-            unusual = [
-                not re.fullmatch("[0-9a-fA-F]*", text) or bool(int(text or "0", 16) & _LEAN_UNUSUAL)
-                for text in distinct.dictionary.to_pylist()
-            ]
-            kinds[
-                np.array(unusual)[distinct.indices.to_numpy()] | flags(pc.equal(marks["suspicious"], "1"))
-            ] = FLAGGED
-        if "session" in marks:
-            kinds[flags(pc.not_equal(marks["session"], "1"))] = FLAGGED
-        if "update" in marks:
-            kinds[flags(pc.equal(marks["update"], "2"))] = CANCEL
-        return ids, kinds
 
     def _read_symbols(
         self, block: Block, symbol: str | int | None, kept: NDArray[np.bool_]

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from daemon.errors import InputError, abridge
 from daemon.pricefiles import whole
-from daemon.pricefiles.reader import PriceTable, ReadOptions, Rows, tables
+from daemon.pricefiles.reader import PriceTable, ReadOptions, tables
+from daemon.pricefiles.rows import Rows
 from daemon.pricefiles.stamps import DAY, NO_ZONE
 from daemon.pricefiles.symbols import canonical
 from daemon.reports.export import as_text

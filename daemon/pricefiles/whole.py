@@ -4,7 +4,8 @@ import numpy as np
 
 from daemon.errors import InputError
 from daemon.pricefiles.grid import Integers
-from daemon.pricefiles.reader import HIGHEST, LOWEST, PriceTable, Rows
+from daemon.pricefiles.reader import HIGHEST, LOWEST, PriceTable
+from daemon.pricefiles.rows import Rows
 from daemon.pricefiles.stamps import DAY
 
 

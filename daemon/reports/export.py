@@ -71,7 +71,7 @@ def export(reader: Reader, table: str, only: str | None, output: TextIO) -> None
 
 def write_figures(records: Sequence[tuple[str, Mapping[str, Any]]], output: TextIO) -> None:
     """A row for each record. Nested keys are joined by dots, and lists by semicolons."""
-    rows = [{"portfolio": as_text(name), **dict(_flattened(record))} for name, record in records]
+    rows = [{"portfolio": as_text(name)} | dict(_flattened(record)) for name, record in records]
     writer = csv.DictWriter(output, list({key: 0 for row in rows for key in row}), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)

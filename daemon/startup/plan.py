@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from brokers import Broker
+from brokers.simulated import Simulated
 from daemon.calendar import TradingCalendar
 from daemon.clock import WallClock
 from daemon.config.components import FeedScope, PortfolioSpec, bind_feed, bind_portfolio, sharing_fits
@@ -54,13 +55,14 @@ class Plan:
         return any(broker.real_money for broker in self.brokers.values())
 
 
-def make_plan(config: Config) -> Plan:
+def make_plan(config: Config, feed: Feed | None = None, only_simulated: bool = False) -> Plan:
+    """A `feed` takes the place of the config's."""
     feed_settings, scope = bind_feed(config)
     config.alerts.address()
     market = config.market
     calendar = TradingCalendar(market.calendar, market.closures, market.closes)
     try:
-        feed = feed_settings.open(calendar)
+        feed = feed or feed_settings.open(calendar)
     except FeedSetupError as error:
         raise config.binder.error("[feed]", str(error)) from error
     if feed.info.symbols:
@@ -86,6 +88,10 @@ def make_plan(config: Config) -> Plan:
             for each in config.portfolios
         ]
     )
+    for spec in portfolios if only_simulated else ():
+        if not isinstance(spec.broker, Simulated):
+            problem = "a sweep never sends orders to a real broker. Give it a config with the simulated one"
+            raise config.binder.error(portfolio_label(spec.name, "broker"), problem)
     brokers = {spec.name: spec.broker.build() for spec in portfolios}
     _check_brokers(config, feed, brokers)
     for spec in () if feed.has_ticks else portfolios:

@@ -23,7 +23,7 @@ class GaussianCopula(Copula):
 
     def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
         factor, normals = np.linalg.cholesky(self.correlation), draws.by_symbol(symbols)
-        scores = np.empty(normals.shape)
+        scores: Floats = np.empty(normals.shape)
         map_parts(
             lambda part: np.matmul(factor, normals[:, part], out=scores[:, part]),
             scores.shape[1],

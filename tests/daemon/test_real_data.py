@@ -6,7 +6,7 @@ import pytest
 
 from riskmodels import GarchCopula
 from riskmodels.margins.fitting import Family, fit_garch
-from tests.support import portfolio, window_of
+from tests.support import ROOT, portfolio, window_of
 
 AS_IN_THE_PAPER = "cash = 1_000_000_000\ncash_buffer = 0\nmin_trade = 0\nbroker.fill = 'close'"
 
@@ -14,7 +14,9 @@ AS_IN_THE_PAPER = "cash = 1_000_000_000\ncash_buffer = 0\nmin_trade = 0\nbroker.
 @pytest.mark.parametrize(
     ("objective", "model", "wealth", "drawdown"),
     [
-        ("max-sharpe", "model.kind = 'garch-copula'", (9, 14), (0.29, 0.38)),
+        pytest.param(
+            "max-sharpe", "model.kind = 'garch-copula'", (9, 14), (0.29, 0.38), marks=pytest.mark.slow
+        ),
         ("max-sharpe", "model.kind = 'historical'", (2.3, 2.75), (0.42, 0.47)),
         ("equal-weight", "", (4.9, 5.0), (0.46, 0.475)),
     ],
@@ -114,3 +116,13 @@ def test_each_copula_runs_through_2019_and_2020(workspace, real_data, copula, st
     assert counts.get("copula", 0) < 0.01 * refits
     assert counts.drop(["copula", "objective"], errors="ignore").sum() < 0.01 * refits * stocks
     assert set(fallbacks.query("subject == 'objective'").date) <= {"2020-11-20"}  # the file lacks that day
+
+
+@pytest.mark.parametrize(
+    ("paper", "portfolios"), [("kresta", 2), ("siqueira", 20), ("alovisi", 6), ("silva", 7), ("pinter", 15)]
+)
+def test_a_papers_example_fits_the_real_data_by_one_setting(workspace, real_data, paper, portfolios):
+    text = (ROOT / "examples" / f"{paper}.toml").read_text()
+    assert text.count('"data/') == 1
+    checked = workspace.write(text.replace('"data/', f'"{real_data}/')).invoke("check").stdout
+    assert (checked.count("Portfolio: "), checked.splitlines()[-1]) == (portfolios, "OK")

@@ -1,0 +1,51 @@
+"""A whole replay of the default model and objective, and the same with ten times as much of one thing."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import exchange_calendars
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Result
+from benchmarks.timed import Timed, timed_run
+
+BASE = {"assets": 20, "days": 100, "scenarios": 10_000, "portfolios": 1}
+WINDOW = 250
+
+
+def replay(assets: int, days: int, scenarios: int, portfolios: int) -> Timed:
+    """On made-up prices with one fat-tailed factor."""
+    sessions = exchange_calendars.get_calendar("XNYS", start="2015-01-02").sessions[: WINDOW + days]
+    shocks = np.random.default_rng(1).standard_t(5, (len(sessions), assets + 1))
+    prices = pd.DataFrame(40.0 * np.exp(0.008 * (shocks[:, :1] + shocks[:, 1:]).cumsum(axis=0)), sessions)
+    lines = [
+        'feed.daily = ["prices.csv"]',
+        f"defaults.model.scenarios = {scenarios}",
+        "defaults.broker.fee_bps = 5",
+    ]
+    lines += [
+        f"[[portfolio]]\nname = 'p{n}'\nobjective.max_weight = {0.25 - n / 100}" for n in range(portfolios)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        prices.add_prefix("S").round(4).to_csv(Path(folder) / "prices.csv", index_label="Date")
+        (config := Path(folder) / "config.toml").write_text("\n".join(lines))
+        return timed_run(config)
+
+
+def run() -> Iterator[Result]:
+    replay(3, 2, 100, 1)  # compiles the kernels
+    base = replay(**BASE)
+    for name, size in BASE.items():
+        grown = replay(**BASE | {name: 10 * size})
+        note = f"{grown.seconds / base.seconds:.1f} times as long; the base has {base.megabytes:,.0f} MB"
+        yield Result(
+            f"{10 * size:,} {name}",
+            f"ours with {size:,}",
+            grown.seconds,
+            base.seconds,
+            None,
+            note,
+            grown.megabytes,
+        )

@@ -1,0 +1,160 @@
+"""Runs the variants that have no kept outcome yet, and keeps each as it arrives."""
+
+import asyncio
+import hashlib
+import json
+import logging
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from daemon import __version__
+from daemon.config.components import PortfolioSpec, sharing_fits
+from daemon.config.file import AlertSettings, Config
+from daemon.errors import TailkeeperError
+from daemon.startup.data_quality import data_warnings
+from daemon.startup.first_day import first_day
+from daemon.startup.plan import Plan, make_plan
+from daemon.store.schema import explained
+from daemon.sweep.grid import Variant
+from daemon.sweep.pools import Pool
+from daemon.sweep.recording import Recording, record
+from daemon.sweep.tasks import Outcome, Task, bundles, replay
+
+log = logging.getLogger(__name__)
+
+RESUME = "What had finished is kept: run the sweep again for the rest"
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`config` has every variant, with symbols and days pinned. `specs` and `files` are in their order."""
+
+    variants: Sequence[Variant]
+    config: Config
+    recording: Recording
+    specs: list[PortfolioSpec]
+    files: list[Path]
+
+
+def prepare(config: Config, variants: Sequence[Variant]) -> Sweep:
+    """Whatever is wrong with any variant is refused here, before the first replay."""
+    portfolios = tuple(variant.settings for variant in variants)
+    plan = make_plan(replace(config, portfolios=portfolios, alerts=AlertSettings()), only_simulated=True)
+    recording = asyncio.run(record(plan))
+    plan = make_plan(_pinned(plan, {"start": plan.scope.start, "end": plan.scope.end}), recording)
+    config = _pinned(plan, {"start": first_day(plan), "end": plan.last_day})
+    for warning in data_warnings(plan):
+        log.warning("%s", warning)
+
+    specs = _as_in_their_own_runs(variants, plan.portfolios)
+    common = repr((__version__, recording.digest(), config.feed, config.market))
+    folder = config.daemon.database.with_name(f"{config.daemon.database.name}.sweep")
+    files = []
+    for variant, spec in zip(variants, specs, strict=True):
+        own = json.dumps(
+            [spec.description | {"name": "", "seed": variant.seed}, spec.model_key], sort_keys=True
+        )
+        files.append(folder / f"{hashlib.sha256((common + own).encode()).hexdigest()[:24]}.json")
+    with explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    return Sweep(variants, config, recording, specs, files)
+
+
+def run(
+    sweep: Sweep, pool: AbstractContextManager[Pool], fresh: bool, on_progress: Callable[[float, int], None]
+) -> list[Outcome]:
+    """In the order of the variants. `on_progress` gets how many replays are done, and out of how many."""
+    outcomes = {file: kept for file in sweep.files if not fresh and (kept := _load(file))}
+    wanted = {
+        file: (variant.seed, spec)
+        for variant, spec, file in zip(sweep.variants, sweep.specs, sweep.files, strict=True)
+        if file not in outcomes
+    }
+    if outcomes:
+        log.info("%d replays are kept from before, and %d remain", len(outcomes), len(wanted))
+    if wanted:
+        files, total = {spec.name: file for file, (_, spec) in wanted.items()}, len(set(sweep.files))
+        with pool as workers:
+            tasks = list(_tasks(sweep, list(wanted.values()), workers.size))
+            log.info("%d replays in %d tasks, on %d workers", len(wanted), len(tasks), workers.size)
+            for found, under_way in _completed(tasks, workers):
+                outcomes |= {files[name]: _keep(files[name], outcome) for name, outcome in found.items()}
+                if found:
+                    log.info("%d of %d replays are done", len(outcomes), total)
+                on_progress(len(outcomes) + under_way, total)
+    return [outcomes[file] for file in sweep.files]
+
+
+def _pinned(plan: Plan, days: dict[str, object]) -> Config:
+    """So that it means the same with any of its portfolios, and without its feed."""
+    return replace(
+        plan.config,
+        feed={key: day for key, day in days.items() if day},
+        market=replace(plan.config.market, benchmark=plan.benchmark),
+        portfolios=tuple(replace(spec.settings, symbols=spec.symbols) for spec in plan.portfolios),
+    )
+
+
+def _as_in_their_own_runs(variants: Sequence[Variant], specs: Sequence[PortfolioSpec]) -> list[PortfolioSpec]:
+    """A model takes on the benchmark only for the sake of a portfolio at the same point of the grid."""
+    points: dict[str, list[PortfolioSpec]] = {}
+    for variant, spec in zip(variants, specs, strict=True):
+        alone = replace(spec, modelled_benchmark=spec.benchmark if spec.strategy.needs_benchmark else None)
+        points.setdefault(repr(variant.point), []).append(alone)
+    by_name = {spec.name: spec for together in points.values() for spec in sharing_fits(together)}
+    return [by_name[spec.name] for spec in specs]
+
+
+def _tasks(sweep: Sweep, wanted: list[tuple[int, PortfolioSpec]], workers: int) -> Iterator[Task]:
+    recording, base = pickle.dumps(sweep.recording), sweep.config
+    for number, bundle in enumerate(bundles(wanted, workers)):
+        (seed, first), portfolios = bundle[0], tuple(spec.settings for _, spec in bundle)
+        config = replace(base, daemon=replace(base.daemon, seed=seed), portfolios=portfolios)
+        yield Task(number, config, first.modelled_benchmark, recording)
+
+
+def _completed(tasks: list[Task], pool: Pool) -> Iterator[tuple[dict[str, Outcome], float]]:
+    """What has just finished, if anything, and the sum of the shares of the replays under way."""
+    pending = {pool.executor.submit(replay, task, pool.tell): task for task in tasks}
+    shares: dict[int, float] = {}
+    while pending:
+        done = wait(pending, 0.5, FIRST_COMPLETED).done
+        shares.update(pool.news())
+        found: dict[str, Outcome] = {}
+        if done:  # one at a time and failures last, so that none of them costs a result
+            future = min(done, key=lambda each: each.cancelled() or each.exception() is not None)
+            found = _result(future)
+            del pending[future]
+        yield found, sum(shares.get(t.number, 0.0) * len(t.config.portfolios) for t in pending.values())
+
+
+def _result(future: Future[dict[str, Outcome]]) -> dict[str, Outcome]:
+    try:
+        return future.result()
+    except BrokenExecutor:
+        raise TailkeeperError(f"a worker died, perhaps for want of memory. {RESUME}.") from None
+    except CancelledError:
+        raise TailkeeperError(f"the scheduler went away, or dropped a task. {RESUME}.") from None
+    except Exception as error:
+        if isinstance(error, ImportError) or type(error).__module__.startswith("distributed"):
+            cure = "The scheduler and every worker need this Tailkeeper, and memory enough"
+            raise TailkeeperError(f"the cluster fails: {error} {cure}. {RESUME}.") from error
+        raise
+
+
+def _load(file: Path) -> Outcome | None:
+    with suppress(OSError, ValueError):
+        kept = json.loads(file.read_bytes())
+        return kept if isinstance(kept, dict) and kept.keys() >= {"figures", "record", "benchmark"} else None
+    return None
+
+
+def _keep(file: Path, outcome: Outcome) -> Outcome:
+    """A file that a crash cuts short is not JSON, so that replay is run again."""
+    with explained(file):
+        file.write_text(json.dumps(outcome))
+    return outcome

@@ -1,0 +1,52 @@
+"""A sweep's comparison."""
+
+from daemon.sweep.grid import spelt
+from daemon.views.blocks import Data, Field, Line, View, listing
+from daemon.views.report import heading
+
+_FIGURES: tuple[Field, ...] = (
+    ("Return", "annual_return", ".1%"),
+    ("Vol.", "annual_volatility", ".1%"),
+    ("Sharpe", "sharpe_ratio", ".2f"),
+    ("Max DD", "max_drawdown", ".1%"),
+    ("Turnover", "turnover", ".3f"),
+)
+
+
+def sweep_view(data: Data) -> View:
+    yield from heading(data)
+    replays, index, test = data["replays"], data["benchmark"], data["multiple_testing"]
+    keys = list(replays[0]["settings"])
+    tails = [key.rpartition(".")[2] for key in keys]
+    labels = [
+        key if tails.count(tail) > 1 or tail == "kind" else tail
+        for key, tail in zip(keys, tails, strict=True)
+    ]
+    rows = [
+        row | {"#": str(rank)} | {f"={key}": spelt(value) for key, value in row["settings"].items()}
+        for rank, row in enumerate(replays, start=1)
+    ]
+    names = [("Portfolio", "portfolio", "")] if len({row["portfolio"] for row in rows}) > 1 else []
+    settings = [(label, f"={key}", "") for label, key in zip(labels, keys, strict=True)]
+    fallbacks = [("Fallbacks", "fallbacks", "d")] if any(row["fallbacks"] for row in rows) else []
+    rows += [index | {[*names, *settings][0][1]: index["symbol"]}] if index else []
+    if not names:
+        yield Line(f"Portfolio: {replays[0]['portfolio']}")
+    yield listing([("#", "#", ""), *names, *settings, *_FIGURES, *fallbacks], rows)
+    yield Line()
+    for caveat in dict.fromkeys(caveat for row in replays for caveat in row["caveats"]):
+        ranks = [row["#"] for row in rows if caveat in row.get("caveats", ())]
+        yield Line(f"{'All' if len(ranks) == len(replays) else ', '.join(ranks)}: {caveat}", "warning")
+    yield Line(
+        f"Multiple testing: the best of {test['tried']} replays is flattered by having been picked. Expect "
+        "less of it on days that it has not seen.",
+        "warning",
+    )
+    if test["spa_p"] is None:
+        yield Line(f"{test['days']} days are too few for the SPA test.")
+        return
+    verdict = "more than luck" if test["spa_p"] < 0.05 else "no more than luck would give"
+    yield Line(
+        f"The highest mean return against {index['symbol'] if index else 'cash'} is {verdict}: the SPA test "
+        f"gives p = {test['spa_p']:.3f}, where that replay alone would have {test['best_alone_p']:.3f}."
+    )

@@ -1,0 +1,107 @@
+"""Runs what the README and the manual tell people to type."""
+
+import re
+import shlex
+import sqlite3
+import tomllib
+from contextlib import closing
+
+import click
+import pytest
+from click.testing import CliRunner
+
+from brokers.contract import BrokerContract
+from daemon.cli import main
+from daemon.config.file import load_config
+from daemon.startup.plan import make_plan
+from daemon.sweep import grid, runner
+from tests.support import ROOT, Workspace
+from tests.web.support import ANY_PORT, fetch, serving
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language, *pages):
+    texts = ((ROOT / page).read_text() for page in pages or PAGES)
+    return [block for text in texts for block in re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)]
+
+
+def commands(*pages):
+    lines = (
+        shlex.split(line, comments=True) for block in blocks("sh", *pages) for line in block.splitlines()
+    )
+    return [
+        words[1 : words.index(">") if ">" in words else None] for words in lines if words[0] == "tailkeeper"
+    ]
+
+
+def test_the_commands_of_the_readme_reports_and_sweeps_work_in_turn(workspace, monkeypatch):
+    """`make run` is `tailkeeper run` on the config that `init` writes. Here it covers a few weeks."""
+    monkeypatch.chdir(workspace.folder)
+    weeks = "[feed]\nstart = 2019-12-16\nend = 2020-01-10\n"
+    workspace.write((ROOT / "config.toml").read_text().replace("[feed]\n", weeks), ANY_PORT).run()
+    typed = [
+        words
+        for words in commands("README.md", "docs/reports.md", "docs/sweeps.md")
+        if "--scheduler" not in words
+    ]
+    assert len(typed) > 14
+    for words in typed:
+        if words[0] not in ("serve", "run"):
+            result = CliRunner().invoke(main, words, catch_exceptions=False)
+            assert result.exit_code == 0, result.output
+            assert result.stdout or (workspace.folder / words[-1]).stat().st_size
+            continue
+        own = Workspace(workspace.folder)
+        if "-c" in words:
+            own.config = workspace.folder / words[-1]
+            own.write(own.config.read_text(), ANY_PORT)
+        with serving(own, words[0]) as (port, process):
+            assert fetch(port, "/")[0] == 200
+        assert process.returncode == 0
+    with closing(sqlite3.connect(workspace.database)) as database:
+        assert [len(database.execute(query).fetchall()) for query in blocks("sql")] == [3 * 2]
+
+
+@pytest.mark.parametrize("words", commands(), ids=" ".join)
+def test_every_command_in_the_manual_parses(words):
+    command = main
+    while isinstance(command, click.Group):
+        command, words = command.commands[words[0]], words[1:]
+    assert command.make_context(command.name, words).args == []
+
+
+@pytest.mark.parametrize("table", blocks("toml"), ids=lambda text: text.splitlines()[0])
+def test_every_piece_of_config_in_the_manual_is_accepted(workspace, alpaca, table):
+    is_real = '"alpaca"' in table
+    feed = f"kind = 'alpaca'\nsymbols = ['AAA']\nurl = '{alpaca.url}'" if is_real else ""
+    alpaca.is_down = True  # which a live feed bears with
+    config = load_config(workspace.write(f"[feed]\n{feed}\n[[portfolio]]\nname = 'p'", table).config)
+    if config.sweep:
+        assert (
+            len(runner.prepare(config, grid.variants_of(config, grid.read_grid(config, ()), None)).specs) > 1
+        )
+        return
+    ((name, written),) = tomllib.loads(table)["portfolio"].items()
+    described = make_plan(config).portfolios[0].description[name]
+    assert all(described[key] for key in written)
+
+
+def test_the_python_examples_run():
+    names = {}
+    for block in blocks("python"):
+        exec(block, names)
+    assert sum(names["target"].weights.values()) == pytest.approx(1)
+    assert issubclass(names["TestMyBroker"], BrokerContract)
+
+
+def test_the_file_of_actions_in_the_manual_is_read(workspace):
+    (workspace.folder / "actions.csv").write_text(*blocks("csv"))
+    (workspace.folder / "prices.csv").write_text(
+        "Date,AAA,BBB,CCC,EEE\n2024-01-02,9,9,9,9\n2024-12-02,9,9,9,9"
+    )
+    workspace.write(
+        "[feed]\ndaily = 'prices.csv'\nactions = 'actions.csv'\nbasis = 'raw'\n[[portfolio]]\nname = 'p'"
+    )
+    kinds = [action.kind for action in make_plan(load_config(workspace.config)).actions]
+    assert kinds == ["dividend", "split", "rename", "delisting"]
