@@ -1,9 +1,12 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import logging
 from pathlib import Path
 
 from daemon.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _MAX_BYTES = 64 << 20  # of a file that is read whole
 
@@ -56,7 +59,8 @@ def _encoding_of(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, warns: bool = False) -> str:
+    """With `warns`, it shows the first line, comments aside, that depends on the guess of a code page."""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -65,4 +69,8 @@ def read_text(path: Path) -> str:
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is over {_MAX_BYTES >> 20} MiB. Check that it is the right file.")
     decoder = Decoder(str(path))
-    return decoder.decode(data) + decoder.decode(b"")
+    text = decoder.decode(data) + decoder.decode(b"")
+    guessed = (line for line in text.split("\n") if not line.partition("#")[0].isascii())
+    if warns and not decoder.is_unicode and (line := next(guessed, None)):
+        log.warning("%s is not UTF-8. If %r is misread, save it as UTF-8.", path, line.strip()[:60])
+    return text

@@ -131,7 +131,7 @@ class Config:
 def load_config(path: Path) -> Config:
     if not path.exists():
         raise InputError(f"{path} does not exist. Write one with `tailkeeper init`, or name another with -c.")
-    text = read_text(path)
+    text = read_text(path, warns=True)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

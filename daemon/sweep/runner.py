@@ -80,7 +80,7 @@ def run(
         files, total = {spec.name: file for file, (_, spec) in wanted.items()}, len(set(sweep.files))
         with pool as workers:
             tasks = list(_tasks(sweep, list(wanted.values()), workers.size))
-            log.info("%d replays in %d tasks, on %d workers", len(wanted), len(tasks), workers.size)
+            log.info("replays: %d, tasks: %d, workers: %d", len(wanted), len(tasks), workers.size)
             for found, under_way in _completed(tasks, workers):
                 outcomes |= {files[name]: _keep(files[name], outcome) for name, outcome in found.items()}
                 if found:

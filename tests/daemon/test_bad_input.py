@@ -155,3 +155,10 @@ def test_a_later_release_migrates_all_or_nothing(finished, monkeypatch, breaks):
         assert finished.everything() == before
     else:
         assert "newer Tailkeeper" in finished.refusal("status")
+
+
+def test_a_name_that_rests_on_a_guessed_code_page_is_pointed_out(workspace, caplog):
+    for name, warnings in (("plain", 0), ("ações", 1)):
+        workspace.config.write_bytes(f"[feed]  # preços\n[[portfolio]]\nname = '{name}'".encode("cp1252"))
+        workspace.invoke("service")
+        assert caplog.text.count(f"""If "name = '{name}'" is misread""") == len(caplog.records) == warnings

@@ -210,5 +210,5 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(workspace, here, 
             (workspace.folder / "prices.csv").unlink()
             output, errors = process.communicate(timeout=180)
     assert (process.returncode, output) == (0, expected), errors
-    assert "on 2 workers" in errors
+    assert "workers: 2" in errors
     assert list(folders[1].glob("tailkeeper-*/sweep.db")), "it was to die in the middle of a task"
