@@ -4,8 +4,8 @@ import importlib
 import sys
 
 BENCHMARKS = (
+    *("replay", "sweep", "growth", "reading", "days"),
     *("margins", "objectives", "copulas", "ticks", "lasso", "responsiveness"),
-    *("replay", "days", "growth", "sweep", "reading"),
 )
 LINE = "{:<28} {:<24} {:>10} {:>10} {:>7} {:>11} {:>7}  {}"
 
