@@ -35,7 +35,7 @@ def replay(assets: int, days: int, scenarios: int, portfolios: int) -> Timed:
 
 
 def run() -> Iterator[Result]:
-    replay(3, 2, 100, 1)  # compiles the kernels
+    replay(5, 2, 100, 1)  # compiles the kernels
     base = replay(**BASE)
     for name, size in BASE.items():
         grown = replay(**BASE | {name: 10 * size})

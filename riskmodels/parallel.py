@@ -17,7 +17,7 @@ CORES = min(available_cores(), 8)
 
 # Kept, because a new thread starts on its parent's core and is too late for work of a few milliseconds.
 _HELPERS = ThreadPoolExecutor(max(CORES - 1, 1), "numerics")
-_FEWEST_VALUES = 200_000  # that pay for waking a thread
+_FEWEST_VALUES = 500_000  # that pay for waking a thread
 _PARTS = 4
 
 

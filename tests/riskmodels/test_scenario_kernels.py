@@ -17,14 +17,14 @@ def test_simple_returns_equal_numpys_and_gains_are_capped():
 
 @pytest.mark.parametrize("nu", [2.5, 7.0, 200.0])
 def test_mixed_scores_equal_scipys(nu):
-    draws = np.random.default_rng(1).standard_normal((6, 50_001))
+    draws = np.random.default_rng(1).standard_normal((6, 100_001))
     values = draws[1:] * np.sqrt(nu / stats.chi2.ppf(special.ndtr(draws[0]), nu))
     expected = -np.sign(values) * special.ndtri(stats.t.sf(np.abs(values), nu))
     np.testing.assert_allclose(student.mix_into_scores(draws[1:], draws[0], nu), expected, atol=2e-4)
 
 
 def test_the_moments_of_many_scenarios_equal_numpys():
-    returns = np.random.default_rng(1).normal(0.001, 0.02, (5, 50_001)).T
+    returns = np.random.default_rng(1).normal(0.001, 0.02, (5, 100_001)).T
     forecast = Forecast.from_scenarios(tuple("ABCDE"), returns)
     np.testing.assert_allclose(forecast.mean, returns.mean(axis=0), atol=1e-16)
     np.testing.assert_allclose(forecast.covariance, np.cov(returns.T), atol=1e-16)
