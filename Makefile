@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
 
 # Real prices for the tests and benchmarks that want them; without the folder those tests skip.
 export TAILKEEPER_DATA ?= $(abspath ../shared/data)
@@ -12,7 +12,7 @@ run: $(VENV)/.installed
 	$(BIN)/tailkeeper run
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -o faulthandler_timeout=400 -o faulthandler_exit_on_timeout=true
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m slow
