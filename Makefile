@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --disable-pip-version-check --constraint constraints.txt
 
 # Real prices for the tests and benchmarks that want them; without the folder those tests skip.
 export TAILKEEPER_DATA ?= $(abspath ../shared/data)
