@@ -82,7 +82,6 @@ def run(plan: Plan, options: Options) -> bool:
         options.stopper.on_signals(),
         open_writer(path) as store,
         log_file(plan.config.daemon),
-        dashboard(path, plan.config.web) if _wants_dashboard(plan, options) else nullcontext(),
         tuned_interpreter(),
     ):
         if outset is None or store.reader.facts():
@@ -90,7 +89,8 @@ def run(plan: Plan, options: Options) -> bool:
         was_killed = store.reader.value("SELECT state FROM runs ORDER BY id DESC LIMIT 1") == "running"
         store.begin_run()
         try:
-            asyncio.run(_serve(plan, outset, store, options, was_killed))
+            with dashboard(path, plan.config.web) if _wants_dashboard(plan, options) else nullcontext():
+                asyncio.run(_serve(plan, outset, store, options, was_killed))
         except Exception as error:
             with suppress(TailkeeperError):  # the cause may be the database itself
                 store.end_run("failed", str(error) or type(error).__name__)

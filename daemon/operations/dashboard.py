@@ -28,7 +28,7 @@ def dashboard(database: Path, settings: WebSettings) -> Iterator[None]:
     def keep_up() -> None:
         while not is_over.is_set():
             try:
-                _relay(command, lifeline)
+                _relay(command, lifeline, is_over)
             except OSError as error:
                 log.warning("the dashboard cannot start: %s", error)
             if not is_over.wait(_RESTART_SECONDS):
@@ -44,8 +44,8 @@ def dashboard(database: Path, settings: WebSettings) -> Iterator[None]:
         os.close(lifeline)
 
 
-def _relay(command: list[str], lifeline: int) -> None:
-    """Run the child, and log what it says."""
+def _relay(command: list[str], lifeline: int, is_over: threading.Event) -> None:
+    """Run the child, and log what it says until it is told to end."""
     with subprocess.Popen(
         command,
         stdin=lifeline,
@@ -57,7 +57,7 @@ def _relay(command: list[str], lifeline: int) -> None:
     ) as child:
         with suppress(AttributeError, OSError):
             os.setpriority(os.PRIO_PROCESS, child.pid, _NICENESS)
-        for line in child.stdout or ():
+        for line in (line for line in child.stdout or () if not is_over.is_set()):
             level, _, text = line.rstrip().partition(" ")
             if level == "info":
                 log.info("%s", text)

@@ -4,9 +4,9 @@ import re
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -14,12 +14,16 @@ import pytest
 from daemon.config.file import load_config
 from daemon.sweep import grid, pools, runner, tasks
 from riskmodels.garch_copula import GarchCopulaModel
+from tests import live
 from tests.support import FILES, ROOT, portfolio, sample_prices
 
 INDEX = "market.benchmark = 'SP500'"
 PRICES = sample_prices(21, 200)[["AAPL", "AMD", "BAC", "KO", "SP500"]]
 GARCH = "model = { window = 50, scenarios = 200 }\nbroker.fee_bps = 5"
 HISTORICAL = "model = { kind = 'historical', window = 20 }"
+
+
+eventually = partial(live.eventually, timeout=120)
 
 
 @pytest.fixture
@@ -182,14 +186,6 @@ def dask(folder, *arguments):
             yield process
         finally:
             process.kill()
-
-
-def eventually(find):
-    deadline = time.monotonic() + 120
-    while not (found := find()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(workspace, here, monkeypatch):
