@@ -95,11 +95,15 @@ def report_view(data: Data, full: bool = False) -> View:
     if min(each["days"] for _, each in columns) < 252:
         yield Line("With under a year of days, the annual figures are extrapolated and mostly luck.", "faint")
     if (best := data.get("best_against_benchmark")) and best["tried"] > 1 and best["spa_p"] is not None:
-        verdict = "more than luck" if best["spa_p"] < 0.05 else "no more than luck would give"
+        verdict = luck_verdict(best["spa_p"])
         yield Line(
             f"The best of these {best['tried']} against {data['benchmark']['symbol']}: {verdict} "
             f"(SPA test, p = {best['spa_p']:.3f})."
         )
+
+
+def luck_verdict(p_value: float) -> str:
+    return "more than luck" if p_value < 0.05 else "no more than luck would give"
 
 
 def heading(data: Data) -> View:

@@ -2,7 +2,7 @@
 
 from daemon.sweep.grid import spelt
 from daemon.views.blocks import Data, Field, Line, View, listing
-from daemon.views.report import heading
+from daemon.views.report import heading, luck_verdict
 
 _FIGURES: tuple[Field, ...] = (
     ("Return", "annual_return", ".1%"),
@@ -45,7 +45,7 @@ def sweep_view(data: Data) -> View:
     if test["spa_p"] is None:
         yield Line(f"{test['days']} days are too few for the SPA test.")
         return
-    verdict = "more than luck" if test["spa_p"] < 0.05 else "no more than luck would give"
+    verdict = luck_verdict(test["spa_p"])
     yield Line(
         f"The highest mean return against {index['symbol'] if index else 'cash'} is {verdict}: the SPA test "
         f"gives p = {test['spa_p']:.3f}, where that replay alone would have {test['best_alone_p']:.3f}."
