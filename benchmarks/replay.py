@@ -66,9 +66,9 @@ def run() -> Iterator[Result]:
 
 def compare(title: str, setting: str) -> Iterator[Result]:
     from benchmarks.timed import timed_run
-    from daemon import service
     from daemon.config.file import load_config
-    from daemon.startup.plan import make_plan
+    from daemon.service import process
+    from daemon.service.plan import make_plan
 
     label, prices = load_prices()
     with tempfile.TemporaryDirectory() as name:
@@ -87,7 +87,7 @@ def compare(title: str, setting: str) -> Iterator[Result]:
 
         def in_process() -> None:
             forget()
-            service.run(make_plan(load_config(config)), service.Options())
+            process.run(make_plan(load_config(config)), process.Options())
 
         def as_command() -> None:
             forget()

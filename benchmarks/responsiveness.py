@@ -56,10 +56,10 @@ def run() -> Iterator[Result]:
 
 def longest_stall(config: Path) -> tuple[float, float]:
     """A task that asks for a turn every millisecond runs beside the engine."""
-    from daemon import service
     from daemon.config.file import load_config
-    from daemon.engine import Engine
-    from daemon.startup.plan import make_plan
+    from daemon.engine.loop import Engine
+    from daemon.service import process
+    from daemon.service.plan import make_plan
 
     gaps, run_engine = [], Engine.run
 
@@ -77,7 +77,7 @@ def longest_stall(config: Path) -> tuple[float, float]:
 
     Engine.run = watched
     plan = make_plan(load_config(config))
-    service.run(plan, service.Options(speed=5))
+    process.run(plan, process.Options(speed=5))
     return max(gaps), sum(gaps)
 
 

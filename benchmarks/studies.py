@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import ROOT, example
-from daemon import service
 from daemon.config.file import PortfolioSettings, load_config
 from daemon.reports.report import build_report
-from daemon.startup.plan import make_plan
+from daemon.service import process
+from daemon.service.plan import make_plan
 from daemon.store.reader import open_reader
 
 HONEST = {"fill": "next", "fee_bps": 5}
@@ -67,7 +67,7 @@ def replay(name: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         config = load_config(example(name, Path(folder)))
         portfolios = tuple(twin for each in config.portfolios for twin in with_twins(each))
-        if not service.run(make_plan(replace(config, portfolios=portfolios)), service.Options()):
+        if not process.run(make_plan(replace(config, portfolios=portfolios)), process.Options()):
             raise SystemExit("stopped")
         with open_reader(config.daemon.database) as reader:
             return build_report(reader)

@@ -32,16 +32,16 @@ def timed_run(config: Path, until: date = date.max) -> Timed:
 
 
 def main(config: str, until: str) -> None:
-    from daemon import service
     from daemon.config.file import load_config
-    from daemon.startup.plan import make_plan
+    from daemon.service import process
+    from daemon.service.plan import make_plan
 
     logging.disable(logging.WARNING)
     start, closes = time.perf_counter(), []
-    options = service.Options(
+    options = process.Options(
         date.fromisoformat(until), on_progress=lambda *_: closes.append(time.perf_counter()), serves=True
     )
-    service.run(make_plan(load_config(Path(config))), options)
+    process.run(make_plan(load_config(Path(config))), options)
     print(json.dumps([time.perf_counter() - start, [b - a for a, b in pairwise(closes)], peak_megabytes()]))
 
 

@@ -10,10 +10,11 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import time_machine
 
-from daemon import engine, service
 from daemon.config.file import load_config
+from daemon.engine import loop
 from daemon.feeds import files
-from daemon.startup.plan import make_plan
+from daemon.service import process
+from daemon.service.plan import make_plan
 
 FAST = "[daemon]\ncheck_seconds = 0.01\n"
 
@@ -30,8 +31,8 @@ def eventually(probe, timeout=30):
 class Wall(AbstractContextManager):
     def __init__(self, monkeypatch):
         self._travel = time_machine.travel(datetime(2018, 1, 1, tzinfo=UTC))
-        monkeypatch.setattr(service, "_HEARTBEAT_INTERVAL", 0.02)
-        monkeypatch.setattr(engine, "_CHORES_EVERY", 0.01)
+        monkeypatch.setattr(process, "_HEARTBEAT_INTERVAL", 0.02)
+        monkeypatch.setattr(loop, "_CHORES_EVERY", 0.01)
         monkeypatch.setattr(files, "_SETTLE_SECONDS", 0.02)
 
     def __enter__(self):
@@ -47,11 +48,11 @@ class Wall(AbstractContextManager):
 
     @contextmanager
     def running(self, workspace, **options):
-        options, started = service.Options(**options), threading.Event()
+        options, started = process.Options(**options), threading.Event()
         attach, plan = options.stopper.attach, make_plan(load_config(workspace.config))
         options.stopper.attach = lambda stop: (attach(stop), started.set())
         with ThreadPoolExecutor(1) as thread:
-            self._run = thread.submit(service.run, plan, options)
+            self._run = thread.submit(process.run, plan, options)
             try:
                 eventually(lambda: started.is_set() or self._run.done())
                 yield

@@ -13,10 +13,10 @@ from click.testing import CliRunner
 from brokers.contract import BrokerContract
 from daemon.cli import main
 from daemon.config.file import load_config
-from daemon.startup.plan import make_plan
+from daemon.service.plan import make_plan
 from daemon.sweep import grid, runner
+from tests.daemon.web.support import ANY_PORT, fetch, serving
 from tests.support import ROOT, Workspace
-from tests.web.support import ANY_PORT, fetch, serving
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -9,8 +9,9 @@ from typing import Any, Literal
 from urllib.parse import quote
 
 from brokers.alpaca.client import Client, Refusal, expected_shape, receive
-from brokers.alpaca.settings import Alpaca, is_loopback
+from brokers.alpaca.login import Login, is_loopback
 from brokers.broker import Account, Activity, Broker, BrokerError, BrokerSetupError
+from brokers.costs import Costs
 from brokers.money import cents, exact
 from brokers.orders import Fill, Order, OrderReport, OrderStatus
 
@@ -32,11 +33,10 @@ Json = dict[str, Any]
 class AlpacaBroker(Broker):
     resend_after = 0.0  # Alpaca refuses a second order with the same id
 
-    def __init__(self, settings: Alpaca) -> None:
-        self.costs = self._settings = settings
-        self.real_money = settings.live
-        self.collar = settings.collar
-        self.accepts_replay = is_loopback(settings.endpoint) and not settings.live
+    def __init__(self, endpoint: str, login: Login, costs: Costs, collar: float, is_live: bool) -> None:
+        self._endpoint, self._login = endpoint, login
+        self.costs, self.collar, self.real_money = costs, collar, is_live
+        self.accepts_replay = is_loopback(endpoint) and not is_live
         self._client: Client | None = None
         self._listener: asyncio.Task[None] | None = None
         self._has_news = False
@@ -45,7 +45,7 @@ class AlpacaBroker(Broker):
     @property
     def _api(self) -> Client:
         if self._client is None:
-            self._client = Client(self._settings.endpoint, self._settings, _PATIENCE)
+            self._client = Client(self._endpoint, self._login, _PATIENCE)
         return self._client
 
     async def connect(self) -> str:
@@ -177,14 +177,14 @@ class AlpacaBroker(Broker):
                 query["page_token"] = page[-1]["id"]
 
     async def _listen(self) -> None:
-        url, delay = f"ws{self._settings.endpoint.removeprefix('http')}/stream", 0.25
+        url, delay = f"ws{self._endpoint.removeprefix('http')}/stream", 0.25
         while True:
             with suppress(BrokerError), expected_shape():  # polling goes on without the stream
                 async with self._api.socket(url) as socket:
                     await socket.send_json(
                         {"action": "auth", "key": self._api.key, "secret": self._api.secret}
                     )
-                    if (await receive(socket, self._settings.timeout))["data"]["status"] == "authorized":
+                    if (await receive(socket, self._login.timeout))["data"]["status"] == "authorized":
                         await socket.send_json({"action": "listen", "data": {"streams": ["trade_updates"]}})
                         while True:
                             await receive(socket)  # the confirmation counts too: a gap may hide updates

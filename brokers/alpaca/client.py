@@ -9,7 +9,7 @@ from typing import Any
 import aiohttp
 import msgspec
 
-from brokers.alpaca.settings import Login
+from brokers.alpaca.login import Login
 from brokers.broker import BrokerError, BrokerSetupError
 
 _ATTEMPTS = 3

@@ -7,8 +7,8 @@ import sys
 import click
 
 from daemon import __version__
+from daemon.base.errors import TailkeeperError
 from daemon.cli import control, data, operate, query, report, setup, sweep
-from daemon.errors import TailkeeperError
 
 
 class _Commands(click.Group):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
+from daemon.base.errors import InputError, TailkeeperError, abridge
 from daemon.cli.options import config_option, portfolio_option
 from daemon.config.file import load_config
-from daemon.errors import InputError, TailkeeperError, abridge
 from daemon.store.lock import is_locked
 from daemon.store.reader import Reader, open_reader
 from daemon.store.requests import Request, add_request
@@ -106,7 +106,7 @@ def correct(
     if bad_price == bool(split or dividend) or dividend != dividend:
         raise click.UsageError("Give --split or --dividend, or else --bad-price.")
     if split:
-        from daemon.feeds.actions import parse_ratio
+        from daemon.market.actions import parse_ratio
 
         try:
             parse_ratio(split)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from daemon.base.errors import InputError
 from daemon.cli import terminal
 from daemon.cli.options import DAY, config_option, database_of, json_option
-from daemon.errors import InputError
 from daemon.views.prices import realized_view
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ def _stored(config_path: Path, day: date | None) -> dict[str, Any]:
 def _from_files(
     files: tuple[Path, ...], day: date | None, name: str, bar_stamp: Any, options: "ReadOptions"
 ) -> dict[str, Any]:
-    from daemon.calendar import TradingCalendar
+    from daemon.base.calendar import TradingCalendar
     from daemon.feeds.files import expand
     from daemon.feeds.intraday_files import IntradayFiles
     from daemon.market.day import summarise

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import click
 
+from daemon.base.errors import TailkeeperError, abridge
 from daemon.cli.options import DAY, config_option
 from daemon.cli.terminal import print_view
 from daemon.config.file import load_config
-from daemon.errors import TailkeeperError, abridge
 from daemon.store.reader import open_reader
 from daemon.views.prices import survey_view
 from daemon.views.report import report_view
@@ -40,17 +40,17 @@ class _Speed(click.ParamType):  # type: ignore[type-arg]
 def check(config_path: Path) -> None:
     """Validate the config, data and database without trading."""
     config = load_config(config_path)
-    from daemon import service
-    from daemon.startup.data_quality import data_warnings, survey
-    from daemon.startup.first_day import universes_on
-    from daemon.startup.plan import FOREVER, make_plan
+    from daemon.service import process
+    from daemon.service.data_quality import data_warnings, survey
+    from daemon.service.first_day import universes_on
+    from daemon.service.plan import FOREVER, make_plan
 
     plan = make_plan(config)
     if plan.feed_error:
         raise TailkeeperError(f"the feed fails: {plan.feed_error}.")
     if config.web.enabled:
         config.web.token()
-    outset = service.preview(plan)
+    outset = process.preview(plan)
     for warning in data_warnings(plan):
         click.echo(f"warning: {warning}", err=True)
     info, span = plan.feed.info, f"{plan.days[0].day} to {plan.days[-1].day}"
@@ -101,23 +101,23 @@ def run(
 ) -> None:
     """Run the daemon, or resume a run that was stopped."""
     config = load_config(config_path)
-    from daemon import service
     from daemon.cli.progress import logging_with_progress
     from daemon.reports.report import build_report
-    from daemon.startup.first_day import first_day
-    from daemon.startup.plan import make_plan
+    from daemon.service import process
+    from daemon.service.first_day import first_day
+    from daemon.service.plan import make_plan
     from daemon.store.writer import set_aside
 
     plan = make_plan(config)
     as_json = config.daemon.log_format == "json"
     with logging_with_progress(verbose, quiet, plan.feed.info.is_live, as_json) as on_progress:
-        options = service.Options(until and until.date(), speed, live, on_progress, serves=True)
+        options = process.Options(until and until.date(), speed, live, on_progress, serves=True)
         if fresh:
-            service.check_options(plan, options)
+            process.check_options(plan, options)
             first_day(plan)  # refuse a config that cannot run before moving anything
             if kept := set_aside(config.daemon.database):
                 log.info("the old database is now %s", kept)
-        if not service.run(plan, options):
+        if not process.run(plan, options):
             log.info("stopped; `tailkeeper run` resumes")
     with open_reader(config.daemon.database) as reader:
         print_view(report_view(build_report(reader)))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
+from daemon.base.errors import InputError
 from daemon.config.file import load_config
-from daemon.errors import InputError
 from daemon.store.reader import Reader, open_reader
 
 DAY = click.DateTime(["%Y-%m-%d"])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from daemon.base.errors import InputError
 from daemon.cli.options import (
     DAY,
     config_option,
@@ -16,7 +17,6 @@ from daemon.cli.options import (
     require_one_format,
 )
 from daemon.cli.terminal import show
-from daemon.errors import InputError
 from daemon.reports.export import write_figures
 from daemon.views.blocks import Data, Line, View
 from daemon.views.reality import reality_view

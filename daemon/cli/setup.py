@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
+from daemon.base.errors import InputError
 from daemon.cli.options import config_option
 from daemon.config.file import load_config
-from daemon.errors import InputError
-from daemon.operations.systemd import unit_file
+from daemon.service.systemd import unit_file
 from daemon.store.backup import back_up
 
 _TEMPLATES = Path(__file__).parents[1] / "config" / "templates"

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import click
 
+from daemon.base.errors import InputError, TailkeeperError
 from daemon.cli.options import config_option, csv_option, json_option, portfolio_option, require_one_format
 from daemon.cli.terminal import show
 from daemon.config.file import load_config
-from daemon.errors import InputError, TailkeeperError
 from daemon.reports.export import write_figures
 
 

@@ -16,8 +16,8 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 
 import msgspec
 
+from daemon.base.errors import InputError, suggest
 from daemon.config.plugins import PluginError, load_plugin
-from daemon.errors import InputError, suggest
 
 Settings = TypeVar("Settings")
 Table = dict[str, Any]

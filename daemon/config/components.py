@@ -11,9 +11,9 @@ from typing import Any
 from brokers import BROKERS, Costs
 from brokers.broker import BrokerSettings
 from brokers.limits import Limits
+from daemon.base.errors import suggest
 from daemon.config.binding import Binder, Table, keys_of
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
-from daemon.errors import suggest
 from daemon.feeds import FEEDS
 from daemon.feeds.feed import FeedSettings
 from riskmodels import MODELS

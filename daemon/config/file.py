@@ -9,12 +9,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Literal
 
+from daemon.base.errors import InputError
+from daemon.base.schedule import Rebalance
+from daemon.base.text import read_text
 from daemon.config.binding import Binder, Table, keys_of
 from daemon.config.web import WebSettings
-from daemon.errors import InputError
-from daemon.text import read_text
-
-Rebalance = Literal["daily", "weekly", "monthly", "never"]
 
 _TABLES = ("daemon", "market", "alerts", "web", "sweep", "defaults", "feed")
 _MAX_CASH = 10**14  # in cents, with room to grow, this still fits SQLite's integers

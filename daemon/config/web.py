@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from ipaddress import ip_address
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 
 _SHORTEST_TOKEN = 16
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from daemon.errors import InputError, suggest
-from daemon.feeds.actions import Action, parse_ratio
+from daemon.base.errors import InputError, suggest
+from daemon.base.text import read_text
+from daemon.market.actions import Action, parse_ratio
 from daemon.pricefiles.grid import CellError
 from daemon.pricefiles.numbers import Numbers
 from daemon.pricefiles.reader import ReadOptions
 from daemon.pricefiles.stamps import DAY, EPOCH, Dates
 from daemon.pricefiles.symbols import canonical
-from daemon.text import read_text
 
 _COLUMNS = ("date", "symbol", "action", "value")
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from brokers.alpaca.settings import Login, check_url
-from daemon.calendar import TradingCalendar
+from brokers.alpaca.login import Login, check_url
+from daemon.base.calendar import TradingCalendar
 from daemon.feeds.feed import Feed
 
 
@@ -24,4 +24,5 @@ class Alpaca(Login):
     def open(self, calendar: TradingCalendar) -> Feed:
         from daemon.feeds.alpaca_feed import AlpacaFeed
 
-        return AlpacaFeed(self)
+        stream_url = self.stream_url.rstrip("/") if self.stream else None
+        return AlpacaFeed(self, self.url.rstrip("/"), stream_url, self.source)

@@ -5,29 +5,19 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager
 from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from brokers import BrokerError, BrokerSetupError
 from brokers.alpaca.client import Client, Refusal, expected_shape, receive
+from brokers.alpaca.login import Login
 from brokers.money import exact
-from daemon.calendar import Session
-from daemon.feeds.actions import Action
-from daemon.feeds.feed import (
-    DailyBars,
-    Feed,
-    FeedData,
-    FeedError,
-    FeedInfo,
-    FeedSetupError,
-    Tape,
-    Trade,
-    microseconds,
-)
+from daemon.base.calendar import Session
+from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo, FeedSetupError
+from daemon.market.actions import Action
+from daemon.market.bars import DailyBars
+from daemon.market.ticks import Tape, Trade, microseconds
 from riskmodels.realized import trades as t
-
-if TYPE_CHECKING:
-    from daemon.feeds.alpaca import Alpaca
 
 log = logging.getLogger(__name__)
 
@@ -41,15 +31,15 @@ _SETUP_ERRORS = {402: "Alpaca refused the keys", 409: "the Alpaca plan lacks thi
 
 
 class AlpacaFeed(Feed):
-    def __init__(self, settings: "Alpaca") -> None:
-        self._settings = settings
+    def __init__(self, login: Login, url: str, stream_url: str | None, source: str) -> None:
+        self._login, self._url, self._stream_url, self._source = login, url, stream_url, source
         self._warned: set[str] = set()
         # The free plan sees the whole market's prices only after fifteen minutes.
         self.info = FeedInfo(label="Alpaca", basis="raw", is_live=True, delay=timedelta(minutes=20))
 
     @property
     def has_ticks(self) -> bool:
-        return self._settings.stream
+        return self._stream_url is not None
 
     async def past_ticks(self, symbols: Sequence[str], session: Session) -> list[Tape]:
         hours = {
@@ -95,18 +85,17 @@ class AlpacaFeed(Feed):
         return FeedData([days[day] for day in sorted(days)], actions)
 
     def stream(self, symbols: Sequence[str], since: datetime | None) -> AsyncIterator[list[Trade]] | None:
-        return self._stream(symbols, since) if self._settings.stream else None
+        return self._stream(symbols, since) if self._stream_url else None
 
     async def _stream(self, symbols: Sequence[str], since: datetime | None) -> AsyncIterator[list[Trade]]:
-        settings = self._settings
-        by_trade = list(symbols[:_FREE_TRADE_SUBSCRIPTIONS] if settings.source == "iex" else symbols)
-        url = f"{settings.stream_url.rstrip('/')}/v2/{settings.source}"
+        by_trade = list(symbols[:_FREE_TRADE_SUBSCRIPTIONS] if self._source == "iex" else symbols)
+        url = f"{self._stream_url}/v2/{self._source}"
         async with self._client() as client, client.socket(url) as socket:
 
             async def expect(kind: str, text: str | None = None) -> None:
                 while not any(
                     m["T"] == kind and m.get("msg") == text
-                    for m in _checked(await receive(socket, settings.timeout))
+                    for m in _checked(await receive(socket, self._login.timeout))
                 ):
                     pass
 
@@ -125,7 +114,7 @@ class AlpacaFeed(Feed):
                 query = {
                     "timeframe": "1Min",
                     "start": f"{since:%Y-%m-%dT%H:%M:%SZ}",
-                    "feed": settings.source,
+                    "feed": self._source,
                     "limit": "10000",
                 }
                 missed = [
@@ -142,7 +131,7 @@ class AlpacaFeed(Feed):
     @asynccontextmanager
     async def _client(self) -> AsyncIterator[Client]:
         try:
-            client = Client(self._settings.url.rstrip("/"), self._settings, _PATIENCE)
+            client = Client(self._url, self._login, _PATIENCE)
             try:
                 with expected_shape():
                     yield client

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from daemon.errors import InputError
-from daemon.feeds.actions import Action, split_ratio
-from daemon.feeds.feed import Basis, DailyBars
+from daemon.base.errors import InputError
+from daemon.market.actions import Action, split_ratio
+from daemon.market.bars import Basis, DailyBars
 from daemon.pricefiles import whole
 from daemon.pricefiles.reader import PriceTable, ReadOptions, tables
 from daemon.pricefiles.rows import Rows

@@ -1,31 +1,15 @@
 """The seam between the engine and any source of prices."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
-from typing import Literal, Protocol
+from collections.abc import AsyncIterator, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Protocol
 
-import numpy as np
-
-from daemon.calendar import Session, TradingCalendar
-from daemon.feeds.actions import Action
-from riskmodels.realized.trades import RECORD, TRADE, Trades
-
-Basis = Literal["raw", "split-adjusted", "total-return"]
-Trade = tuple[int, str, float, float, int, int]
-"""The time, symbol, price, size, id and kind, as in `riskmodels.realized.trades`."""
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
-
-
-def microseconds(instant: datetime) -> int:
-    return (instant - _EPOCH) // _MICROSECOND
-
-
-def to_instant(microseconds: int) -> datetime:
-    return _EPOCH + microseconds * _MICROSECOND
+from daemon.base.calendar import Session, TradingCalendar
+from daemon.market.actions import Action
+from daemon.market.bars import Basis, DailyBars
+from daemon.market.ticks import Tape, Ticks, Trade
 
 
 class FeedError(Exception):
@@ -34,78 +18,6 @@ class FeedError(Exception):
 
 class FeedSetupError(FeedError):
     """The user must mend something first, such as a key or a file."""
-
-
-@dataclass(frozen=True)
-class DailyBars:
-    """One trading day's prices, known at its close. A symbol that did not trade is absent."""
-
-    day: date
-    closes: dict[str, float] = field(default_factory=dict)
-    opens: dict[str, float] = field(default_factory=dict)
-    volumes: dict[str, float] = field(default_factory=dict)
-
-    def only(self, symbols: Collection[str]) -> "DailyBars":
-        if not (others := self.closes.keys() - symbols):
-            return self
-        parts = (self.closes.copy(), self.opens.copy(), self.volumes.copy())
-        for part in filter(None, parts):
-            for symbol in others:
-                part.pop(symbol, None)
-        return DailyBars(self.day, *parts)
-
-
-@dataclass(frozen=True)
-class Ticks:
-    """Trades at one instant, with the number of shares where it is known."""
-
-    time: datetime
-    prices: dict[str, float]
-    sizes: dict[str, float] = field(default_factory=dict)
-
-    def trades(self) -> list[Trade]:
-        time = microseconds(self.time)
-        return [
-            (time, symbol, price, self.sizes.get(symbol, 0.0), 0, TRADE)
-            for symbol, price in self.prices.items()
-        ]
-
-
-@dataclass(frozen=True, eq=False)
-class Tape:
-    """Many trades at once, whose codes index `symbols`. Built-in feeds use it for speed."""
-
-    symbols: Sequence[str]
-    trades: Trades
-
-    @classmethod
-    def of(cls, source: "Tape | Ticks | list[Trade]") -> "Tape":
-        if isinstance(source, Tape):
-            return source
-        codes: dict[str, int] = {}
-        rows = source.trades() if isinstance(source, Ticks) else source
-        records = [
-            (time, price, size, key, codes.setdefault(s, len(codes)), kind)
-            for time, s, price, size, key, kind in rows
-        ]
-        return cls(tuple(codes), np.array(records, RECORD))
-
-    def numbered(self, symbols: Sequence[str]) -> Trades:
-        """The trades of `symbols` alone, with codes that index those."""
-        if symbols == self.symbols:
-            return self.trades
-        places = {symbol: code for code, symbol in enumerate(symbols)}
-        codes = np.array([places.get(symbol, -1) for symbol in self.symbols], dtype=np.int32)[
-            self.trades["code"]
-        ]
-        trades = self.trades.compress(codes >= 0)
-        trades["code"] = codes[codes >= 0]
-        return trades
-
-    def scaled(self, factors: Mapping[str, float]) -> "Tape":
-        trades = self.trades.copy()
-        trades["price"] *= np.array([factors.get(symbol, 1.0) for symbol in self.symbols])[trades["code"]]
-        return Tape(self.symbols, trades)
 
 
 @dataclass(frozen=True, repr=False)  # asyncio.run takes the repr of a result, and this one can be huge

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from daemon.calendar import Session, TradingCalendar
-from daemon.errors import InputError, abridge
+from daemon.base.calendar import Session, TradingCalendar
+from daemon.base.errors import InputError, abridge
 from daemon.feeds.action_csv import read_actions
 from daemon.feeds.daily_files import DailyPrices
-from daemon.feeds.feed import Basis, DailyBars, Feed, FeedData, FeedInfo, FeedSetupError, Tape
+from daemon.feeds.feed import Feed, FeedData, FeedInfo, FeedSetupError
 from daemon.feeds.intraday_files import BarStamp, IntradayFiles
+from daemon.market.bars import Basis, DailyBars
+from daemon.market.ticks import Tape
 from daemon.pricefiles.reader import ReadOptions
 from daemon.pricefiles.unpack import SUFFIXES, is_data_name
 

@@ -18,9 +18,10 @@ from typing import Literal
 
 import numpy as np
 
-from daemon.calendar import Session
-from daemon.errors import InputError
-from daemon.feeds.feed import DailyBars, Tape, microseconds
+from daemon.base.calendar import Session
+from daemon.base.errors import InputError
+from daemon.market.bars import DailyBars
+from daemon.market.ticks import Tape, microseconds
 from daemon.pricefiles import whole
 from daemon.pricefiles.grid import Integers
 from daemon.pricefiles.reader import PriceTable, ReadOptions, tables

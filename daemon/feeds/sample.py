@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from daemon.calendar import TradingCalendar
+from daemon.base.calendar import TradingCalendar
 from daemon.feeds.feed import Feed
 from daemon.feeds.files import Files
 

@@ -6,8 +6,10 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from daemon.calendar import Session, TradingCalendar
-from daemon.feeds.feed import DailyBars, Feed, FeedData, FeedInfo, Tape, microseconds
+from daemon.base.calendar import Session, TradingCalendar
+from daemon.feeds.feed import Feed, FeedData, FeedInfo
+from daemon.market.bars import DailyBars
+from daemon.market.ticks import Tape, microseconds
 from riskmodels.arrays import Floats
 from riskmodels.realized.trades import RECORD
 

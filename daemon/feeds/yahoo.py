@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
-from daemon.calendar import TradingCalendar
-from daemon.feeds.actions import Action, split_ratio
-from daemon.feeds.feed import DailyBars, Feed, FeedData, FeedError, FeedInfo, FeedSetupError
+from daemon.base.calendar import TradingCalendar
+from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo, FeedSetupError
+from daemon.market.actions import Action, split_ratio
+from daemon.market.bars import DailyBars
 
 
 @dataclass(frozen=True, kw_only=True)

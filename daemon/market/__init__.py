@@ -1,1 +1,1 @@
-"""What the engine knows of the market, and how that reaches it."""
+"""What is known about instruments, as pure values: bars, ticks, actions, history and universe."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from daemon.calendar import Session
-from daemon.feeds.feed import Tape, Ticks, microseconds
+from daemon.base.calendar import Session
+from daemon.market.ticks import Tape, Ticks, microseconds
 from riskmodels.arrays import Flags, Floats, kernel
 from riskmodels.realized import trades as t
 from riskmodels.realized.cleaning import Cleaner, Prices

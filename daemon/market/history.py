@@ -8,8 +8,8 @@ from datetime import date
 
 import numpy as np
 
-from daemon.feeds.actions import Action
-from daemon.feeds.feed import DailyBars
+from daemon.market.actions import Action
+from daemon.market.bars import DailyBars
 from riskmodels import ReturnWindow
 
 RECENT_DAYS = 25

@@ -1,1 +1,1 @@
-"""One portfolio: its books, orders, decisions and controls."""
+"""One portfolio: its decisions, execution, entitlements and venue."""

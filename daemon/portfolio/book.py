@@ -5,14 +5,14 @@ from datetime import date, datetime
 
 from brokers import Broker
 from brokers.simulated import SimulatedBroker
-from daemon.calendar import TradingCalendar
-from daemon.clock import Clock
+from daemon.base.calendar import TradingCalendar
+from daemon.base.clock import Clock
+from daemon.books.ledger import Entry, Ledger
+from daemon.books.state import PortfolioState
 from daemon.config.components import PortfolioSpec
 from daemon.market.history import History
-from daemon.market.selector import Selector
-from daemon.operations.notifier import Notifier
-from daemon.portfolio.ledger import Entry, Ledger
-from daemon.portfolio.state import PortfolioState
+from daemon.portfolio.selector import Selector
+from daemon.store.notifier import Notifier
 from daemon.store.writer import Writer
 from riskmodels.realized.measures import RealizedDay
 

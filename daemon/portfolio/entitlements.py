@@ -8,11 +8,11 @@ from datetime import date
 from fractions import Fraction
 
 from brokers.money import cents, exact
-from daemon.calendar import Session
-from daemon.feeds.actions import Action
+from daemon.base.calendar import Session
+from daemon.books.ledger import Entry
+from daemon.books.state import Receivable
+from daemon.market.actions import Action
 from daemon.portfolio.book import Book
-from daemon.portfolio.ledger import Entry
-from daemon.portfolio.state import Receivable
 from daemon.store.resume import HELD_DAYS
 
 log = logging.getLogger(__name__)

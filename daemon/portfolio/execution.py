@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from brokers.orders import FINAL, Order, OrderStatus
 from brokers.sizing import afford
+from daemon.books.working_order import WITHDRAWN, WorkingOrder, order_ids
 from daemon.portfolio.book import Book
-from daemon.portfolio.working_order import WITHDRAWN, WorkingOrder, order_ids
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,9 @@ from msgspec.structs import astuple
 
 from brokers import BrokerError, OrderStatus
 from brokers.simulated import Quotes
-from daemon.calendar import Session
-from daemon.errors import InputError
+from daemon.base.calendar import Session
+from daemon.base.errors import InputError
+from daemon.books.state import LEVELS
 from daemon.portfolio.book import Book, Context
 from daemon.portfolio.entitlements import Entitlements
 from daemon.portfolio.execution import Execution
@@ -19,7 +20,6 @@ from daemon.portfolio.rebalancer import Rebalancer
 from daemon.portfolio.reconciliation import reconcile
 from daemon.portfolio.risk_record import RiskRecord
 from daemon.portfolio.shared_model import SharedModel
-from daemon.reports.risk import LEVELS
 from daemon.store.resume import Progress
 from riskmodels import Fallback
 

@@ -7,13 +7,13 @@ from typing import Any
 
 from brokers.simulated import Quotes
 from brokers.sizing import plan_trades
-from daemon.calendar import Session
+from daemon.base.calendar import Session
+from daemon.base.schedule import HOLDING_DAYS, next_rebalance
 from daemon.market.history import History
 from daemon.portfolio.book import Book, Context
 from daemon.portfolio.execution import Execution
 from daemon.portfolio.shared_model import Outlook, SharedModel
 from daemon.portfolio.targets import find_target
-from daemon.schedule import HOLDING_DAYS, next_rebalance
 from daemon.store.resume import Progress
 from riskmodels import Fallback
 from strategies import SolveError

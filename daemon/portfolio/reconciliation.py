@@ -4,9 +4,9 @@ from collections.abc import Collection
 from datetime import timedelta
 
 from brokers import BrokerError
+from daemon.books.ledger import Entry
+from daemon.books.state import CASH_TOLERANCE_CENTS
 from daemon.portfolio.book import Book
-from daemon.portfolio.ledger import Entry
-from daemon.portfolio.state import CASH_TOLERANCE_CENTS
 
 _LOOK_BACK = timedelta(days=10)  # fees and dividends are posted days after their date
 

@@ -6,10 +6,10 @@ from datetime import date
 
 import numpy as np
 
+from daemon.books.ledger import Valuation
+from daemon.books.state import LEVELS
 from daemon.portfolio.book import Book
-from daemon.portfolio.ledger import Valuation
 from daemon.portfolio.shared_model import SharedModel
-from daemon.reports.risk import LEVELS
 from riskmodels import Forecast
 from riskmodels.arrays import Floats
 

@@ -12,9 +12,9 @@ import msgspec
 
 from daemon.config.components import PortfolioSpec
 from daemon.market.history import History
-from daemon.market.selector import Selector
 from daemon.market.universe import Universe, select_universe
 from daemon.portfolio.book import Context
+from daemon.portfolio.selector import Selector
 from riskmodels import Fallback, Forecast, ReturnWindow
 from riskmodels.model import ModelSettings, State
 from riskmodels.realized.measures import RealizedDay

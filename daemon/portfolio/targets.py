@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from daemon.calendar import Session
+from daemon.base.calendar import Session
+from daemon.base.schedule import HOLDING_DAYS
 from daemon.market.history import History
 from daemon.portfolio.book import Book
 from daemon.portfolio.shared_model import Outlook
-from daemon.schedule import HOLDING_DAYS
 from riskmodels import Forecast
 from strategies import EqualWeight, SolveError, Strategy, Target
 

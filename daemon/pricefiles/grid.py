@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 
 Column = Any
 """An Arrow array: of text without nulls, or of floats."""

@@ -4,7 +4,7 @@ import datetime
 import re
 from dataclasses import dataclass, field, replace
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 from daemon.pricefiles import limits
 from daemon.pricefiles.grid import Grid, Row
 from daemon.pricefiles.header import Header, find_named, find_unnamed

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 from daemon.pricefiles import limits
 from daemon.pricefiles.cotahist import CotahistGrid, is_cotahist
 from daemon.pricefiles.grid import NATIVE, Block, CellError, Column, Grid

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from daemon.errors import InputError, abridge
+from daemon.base.errors import InputError, abridge
+from daemon.base.text import as_text
 from daemon.pricefiles import whole
 from daemon.pricefiles.reader import PriceTable, ReadOptions, tables
 from daemon.pricefiles.rows import Rows
 from daemon.pricefiles.stamps import DAY, NO_ZONE
 from daemon.pricefiles.symbols import canonical
-from daemon.reports.export import as_text
 from riskmodels.realized.trades import CANCEL, FLAGGED
 
 _COLUMNS = {

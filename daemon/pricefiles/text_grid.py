@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
+from daemon.base.text import Decoder
 from daemon.pricefiles import limits
 from daemon.pricefiles.grid import HEAD_ROWS, Block, Grid, Row
 from daemon.pricefiles.unpack import Source
-from daemon.text import Decoder
 
 _SPACE = " \t\xa0\ufeff\u200b\x1a"
 _HEAD_BYTES = 4 * limits.LINE_BYTES

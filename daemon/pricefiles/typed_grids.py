@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 from daemon.pricefiles import limits
 from daemon.pricefiles.grid import HEAD_ROWS, NATIVE, Block, Column, Grid, Row
 from daemon.pricefiles.unpack import Source

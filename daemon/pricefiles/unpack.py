@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 from daemon.pricefiles import limits
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")

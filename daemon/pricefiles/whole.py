@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 from daemon.pricefiles.grid import Integers
 from daemon.pricefiles.reader import HIGHEST, LOWEST, PriceTable
 from daemon.pricefiles.rows import Rows

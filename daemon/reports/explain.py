@@ -4,7 +4,7 @@ import json
 from datetime import date
 from typing import Any
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 from daemon.reports.holdings import orders_of
 from daemon.store.reader import Reader
 

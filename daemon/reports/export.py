@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
+from daemon.base.text import as_text
 from daemon.store.reader import Reader, from_cents
 
 # name -> (columns, order). A column whose name ends in _cents is written as exact money, without the suffix.
@@ -49,8 +50,6 @@ EXPORTS = {
     "bars": ("symbol, time, close, volume", "time, symbol"),
 }
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
 
 def export(reader: Reader, table: str, only: str | None, output: TextIO) -> None:
     columns, order = EXPORTS[table]
@@ -86,8 +85,3 @@ def _flattened(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
                 prefix + key,
                 as_text("; ".join(map(str, value)) if isinstance(value, list | dict) else value),
             )
-
-
-def as_text(cell: object) -> object:
-    """An apostrophe stops a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

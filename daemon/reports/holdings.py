@@ -3,7 +3,7 @@
 from itertools import groupby
 from typing import Any
 
-from daemon.portfolio.state import PortfolioState
+from daemon.books.state import PortfolioState
 from daemon.reports.risk import next_risk
 from daemon.store.reader import OF_DECISION, Reader
 

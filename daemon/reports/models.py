@@ -4,7 +4,7 @@ import json
 import math
 from typing import Any
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 from daemon.store.reader import Reader
 
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
+from daemon.books.state import LEVELS
 from daemon.reports import coverage, statistics
 from daemon.reports.caveats import caveats
 from daemon.reports.costs import before_costs, load_slippage
 from daemon.reports.record import Record, Span, load_benchmark, load_forecasts, load_record
-from daemon.reports.risk import LEVELS, breach_record
+from daemon.reports.risk import breach_record
 from daemon.store.reader import Reader
 
 _ALL_DAYS = Span()

@@ -2,9 +2,8 @@
 
 from typing import Any
 
+from daemon.books.state import LEVELS
 from daemon.store.reader import Reader
-
-LEVELS = (95, 99)  # per cent
 
 
 def next_risk(reader: Reader, name: str, after: str | None) -> dict[str, Any]:

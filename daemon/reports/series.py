@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from daemon.books.state import LEVELS
 from daemon.reports.record import Floats, Record, Span, load_benchmark, load_forecasts, load_record
-from daemon.reports.risk import LEVELS, next_risk
+from daemon.reports.risk import next_risk
 from daemon.reports.statistics import drawdowns
 from daemon.store.reader import Reader
 

@@ -4,8 +4,8 @@ import json
 from datetime import UTC, datetime
 from typing import Any
 
-from daemon.errors import abridge
-from daemon.portfolio.state import CASH_TOLERANCE_CENTS, PortfolioState
+from daemon.base.errors import abridge
+from daemon.books.state import CASH_TOLERANCE_CENTS, PortfolioState
 from daemon.reports.caveats import caveats
 from daemon.reports.risk import breach_record, next_risk
 from daemon.store.lock import is_locked

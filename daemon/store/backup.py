@@ -6,7 +6,7 @@ from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
-from daemon.errors import InputError, TailkeeperError
+from daemon.base.errors import InputError, TailkeeperError
 from daemon.store.reader import open_reader
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 
 
 def take_lock(database: Path) -> BaseFileLock:

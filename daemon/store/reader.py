@@ -12,8 +12,8 @@ from typing import Any
 
 from msgspec.json import decode
 
-from daemon.errors import InputError, suggest
-from daemon.portfolio.state import PortfolioState
+from daemon.base.errors import InputError, suggest
+from daemon.books.state import PortfolioState
 from daemon.store import schema
 
 # Spelt as in the index working_orders, which SQLite uses only for the identical condition.

@@ -9,12 +9,12 @@ from msgspec.json import encode
 from msgspec.structs import astuple
 
 from brokers import OrderStatus
-from daemon.feeds.actions import Action
-from daemon.feeds.feed import DailyBars
+from daemon.books.ledger import Entry, Valuation
+from daemon.books.state import PortfolioState
+from daemon.books.working_order import WorkingOrder
+from daemon.market.actions import Action
+from daemon.market.bars import DailyBars
 from daemon.market.day import Summary
-from daemon.portfolio.ledger import Entry, Valuation
-from daemon.portfolio.state import PortfolioState
-from daemon.portfolio.working_order import WorkingOrder
 from riskmodels import Fallback
 from riskmodels.realized.trades import Trades
 

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from brokers.orders import Fill, Order, OrderStatus
-from daemon.feeds.actions import Action, sort_key
-from daemon.feeds.feed import DailyBars, Tape
+from daemon.books.ledger import Entry, Ledger
+from daemon.books.state import PortfolioState
+from daemon.books.working_order import WITHDRAWN, WorkingOrder
+from daemon.market.actions import Action, sort_key
+from daemon.market.bars import DailyBars
 from daemon.market.history import RECENT_DAYS
-from daemon.portfolio.ledger import Entry, Ledger
-from daemon.portfolio.state import PortfolioState
-from daemon.portfolio.working_order import WITHDRAWN, WorkingOrder
+from daemon.market.ticks import Tape
 from daemon.store.reader import OF_DECISION, WORKING, Reader
 from riskmodels.realized.measures import RealizedDay
 from riskmodels.realized.trades import RECORD

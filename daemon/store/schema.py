@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from daemon.errors import InputError, TailkeeperError
+from daemon.base.errors import InputError, TailkeeperError
 
 APPLICATION_ID = int.from_bytes(b"TKPR")
 MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("*.sql"))

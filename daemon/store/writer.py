@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 
 from daemon import __version__
-from daemon.errors import InputError, TailkeeperError
+from daemon.base.errors import InputError, TailkeeperError
 from daemon.store import schema
 from daemon.store.lock import take_lock
 from daemon.store.reader import Reader

@@ -9,9 +9,9 @@ from dataclasses import dataclass, fields
 from itertools import product
 from typing import Any
 
+from daemon.base.errors import InputError, suggest
 from daemon.config.binding import Table, keys_of
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
-from daemon.errors import InputError, suggest
 from riskmodels import MODELS
 from strategies.objectives import OBJECTIVES
 

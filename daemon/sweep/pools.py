@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
-from daemon.errors import InputError, TailkeeperError
+from daemon.base.errors import InputError, TailkeeperError
 from daemon.sweep.tasks import Tell
 
 log = logging.getLogger(__name__)

@@ -9,11 +9,12 @@ from datetime import date
 import numpy as np
 from msgspec import msgpack
 
-from daemon.calendar import Session
-from daemon.clock import WallClock
-from daemon.errors import InputError, TailkeeperError
-from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo, Tape
-from daemon.startup.plan import Plan
+from daemon.base.calendar import Session
+from daemon.base.clock import WallClock
+from daemon.base.errors import InputError, TailkeeperError
+from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo
+from daemon.market.ticks import Tape
+from daemon.service.plan import Plan
 from riskmodels.realized.trades import RECORD
 
 

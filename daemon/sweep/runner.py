@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from daemon import __version__
+from daemon.base.errors import TailkeeperError
 from daemon.config.components import PortfolioSpec, sharing_fits
 from daemon.config.file import AlertSettings, Config
-from daemon.errors import TailkeeperError
-from daemon.startup.data_quality import data_warnings
-from daemon.startup.first_day import first_day
-from daemon.startup.plan import Plan, make_plan
+from daemon.service.data_quality import data_warnings
+from daemon.service.first_day import first_day
+from daemon.service.plan import Plan, make_plan
 from daemon.store.schema import explained
 from daemon.sweep.grid import Variant
 from daemon.sweep.pools import Pool

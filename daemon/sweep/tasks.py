@@ -9,13 +9,14 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from daemon import __version__, service
+from daemon import __version__
+from daemon.base.errors import TailkeeperError
 from daemon.config.components import PortfolioSpec
 from daemon.config.file import Config
-from daemon.errors import TailkeeperError
 from daemon.reports.record import Record, load_benchmark, load_record
 from daemon.reports.report import build_report
-from daemon.startup.plan import make_plan
+from daemon.service import process
+from daemon.service.plan import make_plan
 from daemon.store.reader import open_reader
 
 Outcome = dict[str, Any]
@@ -69,7 +70,7 @@ def replay(task: Task, tell: Tell) -> dict[str, Outcome]:
         daemon = replace(task.config.daemon, database=Path(folder) / "sweep.db", log_file=None)
         plan = make_plan(replace(task.config, daemon=daemon), pickle.loads(task.recording))
         specs = tuple(replace(spec, modelled_benchmark=task.modelled_benchmark) for spec in plan.portfolios)
-        if not service.run(replace(plan, portfolios=specs), service.Options(on_progress=on_progress)):
+        if not process.run(replace(plan, portfolios=specs), process.Options(on_progress=on_progress)):
             raise TailkeeperError("a worker was told to stop.")
         with open_reader(daemon.database) as reader:
             report, index = build_report(reader), load_benchmark(reader, plan.benchmark)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from daemon.errors import abridge
+from daemon.base.errors import abridge
 from daemon.views.blocks import Data, Line, View, in_use, listing, side_by_side
 
 _EXPECTED = (("Mean", "mean", "+.3%"), ("Volatility", "volatility", ".3%"), ("CVaR 95%", "cvar_95", ".3%"))

@@ -9,7 +9,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from daemon.reports.risk import LEVELS
+from daemon.books.state import LEVELS
 
 _BY_PORTFOLIO = {
     "equity": "Equity at the last close",

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 from daemon.reports.explain import build_explanation
 from daemon.reports.holdings import build_orders, build_positions
 from daemon.reports.models import build_model_report

@@ -11,8 +11,8 @@ from typing import Any
 from aiohttp import web
 from msgspec.json import encode
 
+from daemon.base.errors import InputError, TailkeeperError
 from daemon.config.web import WebSettings
-from daemon.errors import InputError, TailkeeperError
 from daemon.reports.explain import build_explanation
 from daemon.reports.holdings import build_orders, build_positions
 from daemon.reports.models import build_model_report

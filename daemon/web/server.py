@@ -11,8 +11,8 @@ from pathlib import Path
 from aiohttp import web
 from msgspec.json import decode
 
+from daemon.base.errors import InputError
 from daemon.config.web import WebSettings
-from daemon.errors import InputError
 from daemon.web.routes import make_app
 
 _RETRY_SECONDS = 5.0

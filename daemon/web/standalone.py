@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgspec.json import encode
 
-from daemon.errors import InputError
+from daemon.base.errors import InputError
 from daemon.reports.record import Span
 from daemon.store.reader import Reader
 from daemon.views.blocks import Data

@@ -1,0 +1,63 @@
+"""What the engine does on each trading day, and on which days a portfolio rebalances."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Literal
+
+from daemon.base.calendar import Session, TradingCalendar
+
+Rebalance = Literal["daily", "weekly", "monthly", "never"]
+
+# Trading days for which a purchase is expected to be kept. Its cost is spread over them.
+HOLDING_DAYS: dict[Rebalance, float] = {"daily": 1, "weekly": 5, "monthly": 21, "never": float("inf")}
+
+
+@dataclass(frozen=True)
+class Job:
+    """The names are open, decide and close, and before decide such as "close-15m"."""
+
+    name: str
+    session: Session
+    due: datetime
+    is_early: bool = False
+
+
+def jobs(
+    calendar: TradingCalendar, first: date, last: date, delay: timedelta, leads: Collection[int] = ()
+) -> Iterator[Job]:
+    """Each session's jobs in order, as one-shot instants. Its bars are final `delay` after its close.
+
+    The books close after the decision, whose fills they may include. `leads` are the minutes before the
+    close at which some portfolios decide.
+    """
+    session = calendar.session(first)
+    while session.day <= last:
+        yield Job("open", session, session.open)
+        for lead in sorted(leads, reverse=True):
+            yield Job(
+                f"close-{lead}m",
+                session,
+                max(session.close - timedelta(minutes=lead), session.open),
+                is_early=True,
+            )
+        yield Job("decide", session, session.close + delay)
+        yield Job("close", session, session.close + delay)
+        session = calendar.after(session.day)
+
+
+def next_rebalance(calendar: TradingCalendar, rebalance: Rebalance, after: date) -> date | None:
+    """The first rebalancing day after `after`: for weeks and months, their last trading day."""
+    if rebalance == "never":
+        return None
+    day = calendar.after(after).day
+    while rebalance != "daily":
+        following = calendar.after(day).day
+        if _period(following, rebalance) != _period(day, rebalance):
+            break
+        day = following
+    return day
+
+
+def _period(day: date, rebalance: Rebalance) -> int:
+    return day.isocalendar().week if rebalance == "weekly" else day.month

@@ -1,0 +1,1 @@
+"""A portfolio's ledger, state and working orders, as pure values."""

@@ -1,0 +1,50 @@
+"""What a portfolio remembers besides its journal. Stored as JSON: add fields with defaults, rename none."""
+
+from datetime import date, datetime
+from typing import Literal
+
+from msgspec import Struct
+
+LEVELS = (95, 99)  # of VaR and CVaR, in per cent
+CASH_TOLERANCE_CENTS = 100  # a broker keeps the fractions of a cent that the books round at each fill
+
+
+class Receivable(Struct, frozen=True):
+    reference: str
+    symbol: str
+    cents: int
+    due: date
+
+
+class PortfolioState(Struct):
+    mode: Literal["active", "paused", "liquidating"] = "active"
+    halt: str | None = None  # why a limit, rather than the operator, set the mode
+    is_urgent: bool = False  # decide at the first chance, whatever the schedule
+    peak_cents: int = 0
+    close_cents: int = 0  # equity at the last close
+    traded_at_close_cents: int = 0
+    marked: tuple[datetime, int] | None = None  # equity at the latest tick since then
+    marked_cash_cents: int = 0
+    marks: list[
+        tuple[str, int, float, int, int, bool]
+    ] = []  # the holdings at that tick, as the ledger's Mark
+    alerted: list[int] = []  # the levels of VaR that it has passed since then
+    receivables: list[Receivable] = []
+    exposure: dict[str, float] = {}  # the weights behind the forecast that awaits its outcome
+    awaited_var: dict[str, float] = {}  # that forecast, under names such as var_95 and raw_var_95
+    log_scales: dict[int, float] = {}  # the corrections, by level in per cent
+    forecast_days: int = 0  # with an outcome
+    breaches: dict[str, int] = {}  # on those days, by the same names
+
+    # The rest is for a broker outside this process.
+    account_id: str | None = None
+    linked_at: datetime | None = None
+    spare_cents: int = 0  # cash in the account that is not the portfolio's
+    reconciled_on: date | None = None
+    activities: dict[str, date] = {}  # recently booked, by id
+    differences: dict[str, int] = {}  # the broker's shares less the books'
+    cash_difference_cents: int = 0
+
+    @property
+    def is_short_of_cash(self) -> bool:
+        return self.cash_difference_cents < -CASH_TOLERANCE_CENTS

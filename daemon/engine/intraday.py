@@ -1,0 +1,155 @@
+"""What ticks do to the engine: they fill orders, mark portfolios, and end as a day's realized measures."""
+
+import asyncio
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from brokers import OrderStatus
+from brokers.simulated import Quotes
+from daemon.base.calendar import Session
+from daemon.engine.delivery import Batch
+from daemon.engine.screen import Market
+from daemon.market.bars import DailyBars
+from daemon.market.day import Day
+from daemon.market.ticks import microseconds, to_instant
+from daemon.portfolio.book import Context
+from daemon.portfolio.portfolio import Portfolio
+from daemon.store.resume import load_ticks
+from riskmodels.arrays import Floats
+from riskmodels.realized.trades import BAR_OPEN, Trades
+
+_FRESH = timedelta(minutes=30)  # a price older than this is no provisional close
+_NEVER = 1 << 62
+
+
+class Intraday:
+    """`acted_to` is the time of the last tick that was acted on before a restart."""
+
+    def __init__(
+        self,
+        market: Market,
+        portfolios: Sequence[Portfolio],
+        context: Context,
+        acted_to: datetime | None,
+        keep_days: int | None,
+    ) -> None:
+        self._market, self._portfolios, self._context = market, portfolios, context
+        self._keep_days = keep_days
+        self._acted_to = microseconds(acted_to) if acted_to else 0
+        self._acts_from = self._acted_to + 1
+        self._day: Day | None = None
+        self.latest: dict[str, float] = {}
+
+    @property
+    def prices(self) -> Mapping[str, float]:
+        closes = self._context.history.prices
+        return ChainMap(self.latest, closes) if self.latest else closes
+
+    def has_traded(self, session: Session) -> bool:
+        return self._acted_to >= microseconds(session.open)
+
+    def resume(self, session: Session) -> None:
+        """Take in again the live ticks of a day that a restart broke into."""
+        for tape in load_ticks(self._context.store.reader, session.day):
+            self._mark(self._screen(session, tape.numbered(self._context.history.symbols))[0])
+
+    async def take(self, session: Session, batch: Batch) -> None:
+        context = self._context
+        if batch.is_live:
+            context.store.records.ticks(session.day, context.history.symbols, batch.trades)
+        trades, volumes = self._screen(session, batch.trades)
+        if not len(trades):
+            return
+        done = first = int(np.searchsorted(trades["time"], self._acts_from))
+        self._mark(trades[:done])
+        while (start := self._next_awaited(trades, done)) is not None:
+            start, end = np.searchsorted(trades["time"], trades["time"][start] + np.arange(2)).tolist()
+            self._mark(trades[done:start])
+            await self._trade(trades[start:end], volumes[start:end])
+            self._mark(trades[start:end])
+            done = end
+        self._mark(trades[done:])
+        if first < len(trades):
+            self._acted_to = self._acts_from = int(trades["time"][-1])
+            time = to_instant(self._acted_to)
+            context.store.records.facts(last_tick=time.isoformat())
+            for portfolio in self._portfolios:
+                await portfolio.watch(session, time, self.prices)
+
+    async def provisional(self, session: Session) -> Context | None:
+        """The world as it would be if the latest prices were the close. None if there are none."""
+        context, day, now = self._context, self._day, self._context.clock.now()
+        if day is None or day.session != session:
+            return None
+        symbols = context.history.symbols
+        recent = (symbols[code] for code in np.flatnonzero(day.latest["time"] >= microseconds(now - _FRESH)))
+        if not (closes := {symbol: self.latest[symbol] for symbol in recent if symbol in self.latest}):
+            return None
+        measures = context.measures
+        if measures is not None:
+            measures = measures | {session.day: (await asyncio.to_thread(day.summary, symbols, now)).measures}
+        history = context.history.with_day(DailyBars(session.day, closes))
+        return replace(context, history=history, measures=measures, is_provisional=True)
+
+    async def finish(self, session: Session, flooded: int) -> None:
+        """Store what is kept of the day's ticks. `flooded` were dropped before they got here."""
+        context, day, self._day = self._context, self._day, None
+        if self._keep_days is not None:
+            oldest = session
+            for _ in range(self._keep_days):
+                oldest = context.calendar.before(oldest.day)
+            context.store.records.forget_ticks(oldest.day)
+        if day is None or day.session != session:
+            return
+        summary = await asyncio.to_thread(day.summary, context.history.symbols)
+        context.store.records.realized(session.day, summary, flooded)
+        if context.measures is not None:
+            context.measures[session.day] = summary.measures
+            for old in sorted(context.measures)[: -context.history.depth]:
+                del context.measures[old]
+
+    def _screen(self, session: Session, trades: Trades) -> tuple[Trades, Floats]:
+        if self._day is None or self._day.session != session:
+            self._day = Day(session)
+        return self._day.take(trades, self._context.history.symbols, self._context.history.prices)
+
+    def _by_symbol(self, trades: Trades, values: Floats) -> dict[str, float]:
+        """The last value of each."""
+        symbols = self._context.history.symbols
+        return {
+            symbols[code]: value
+            for code, value in dict(zip(trades["code"].tolist(), values.tolist(), strict=True)).items()
+        }
+
+    def _mark(self, trades: Trades) -> None:
+        if len(trades):
+            self.latest |= self._market.believable(self._by_symbol(trades, trades["price"]))
+
+    def _next_awaited(self, trades: Trades, start: int) -> int | None:
+        """The first trade from `start` on that can matter to a simulated order."""
+        since: dict[str, datetime] = {}
+        for portfolio in self._portfolios if start < len(trades) else ():
+            if portfolio.book.simulator and (working := portfolio.execution.working.values()):
+                sent = [each.order for each in working if each.status is not OrderStatus.WAITING]
+                if not sent:
+                    return start  # any trade releases its purchases
+                since |= {o.symbol: min(o.created_at, since.get(o.symbol, o.created_at)) for o in sent}
+        if not since:
+            return None
+        times = [microseconds(since[s]) if s in since else _NEVER for s in self._context.history.symbols]
+        is_awaited = trades["time"][start:] > np.array(times)[trades["code"][start:]]
+        return start + int(is_awaited.argmax()) if is_awaited.any() else None
+
+    async def _trade(self, instant: Trades, volumes: Floats) -> None:
+        """At the first price of each symbol in one instant."""
+        prices = self._market.believable(self._by_symbol(instant[::-1], instant["price"][::-1]))
+        # No volume so far means that the feed has none, except at a bar's open, which comes before its own.
+        has_volume = (volumes > 0.0) | (instant["kind"] == BAR_OPEN)
+        known = self._by_symbol(instant[has_volume], volumes[has_volume])
+        self.latest |= prices
+        for portfolio in self._portfolios:
+            await portfolio.observe(Quotes(to_instant(int(instant["time"][0])), prices, known), self.prices)

@@ -1,0 +1,46 @@
+"""Daily prices."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+from daemon.base.calendar import TradingCalendar
+
+Basis = Literal["raw", "split-adjusted", "total-return"]
+
+
+@dataclass(frozen=True)
+class DailyBars:
+    """One trading day's prices, known at its close. A symbol that did not trade is absent."""
+
+    day: date
+    closes: dict[str, float] = field(default_factory=dict)
+    opens: dict[str, float] = field(default_factory=dict)
+    volumes: dict[str, float] = field(default_factory=dict)
+
+    def only(self, symbols: Collection[str]) -> "DailyBars":
+        if not (others := self.closes.keys() - symbols):
+            return self
+        parts = (self.closes.copy(), self.opens.copy(), self.volumes.copy())
+        for part in filter(None, parts):
+            for symbol in others:
+                part.pop(symbol, None)
+        return DailyBars(self.day, *parts)
+
+
+def usable_bars(
+    days: Iterable[DailyBars], symbols: Collection[str], calendar: TradingCalendar
+) -> Iterator[DailyBars]:
+    """Those on trading days, with only `symbols` and only possible prices."""
+    for bars in days:
+        bars = bars.only(
+            {symbol for symbol, close in bars.closes.items() if symbol in symbols and 0 < close < 1e12}
+        )
+        if bars.closes and calendar.session(bars.day).day == bars.day:
+            opens = {s: price for s, price in bars.opens.items() if 0 < price < 1e12 and s in bars.closes}
+            yield (
+                bars
+                if len(opens) == len(bars.opens)
+                else DailyBars(bars.day, bars.closes, opens, bars.volumes)
+            )

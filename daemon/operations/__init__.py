@@ -1,1 +1,0 @@
-"""Running unattended: logs, alerts, health, operator requests and systemd."""

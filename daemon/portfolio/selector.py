@@ -1,0 +1,38 @@
+"""The symbols that a portfolio may hold today: those it selected, if their prices can be trusted."""
+
+from datetime import date
+
+from daemon.base.calendar import TradingCalendar
+from daemon.config.components import PortfolioSpec
+from daemon.market.history import History
+from daemon.market.universe import Universe, select_universe
+from daemon.store.writer import Writer
+
+
+class Selector:
+    """A selection is made on the first day, and then on the last trading day of each period."""
+
+    def __init__(self, spec: PortfolioSpec, calendar: TradingCalendar, store: Writer) -> None:
+        self._spec, self._calendar, self._records = spec, calendar, store.records
+        self._fact = f"selection {spec.selection_key}"
+        self._kept = store.reader.json_fact(self._fact) if spec.selection else None
+
+    def universe(self, history: History, window: int) -> Universe:
+        symbols, selection = history.current_names(self._spec.symbols), self._spec.selection
+        if selection is None or history.day is None or self._spec.benchmark is None:
+            return select_universe(history, symbols, window)
+        period, index = _period(self._calendar.after(history.day).day, selection.months), self._spec.benchmark
+        if self._kept is None or self._kept["period"] != period:
+            candidates = select_universe(history, symbols, self._spec.depth).symbols
+            if candidates and select_universe(history, [index], selection.window).symbols:
+                chosen = selection.choose(history.window([*candidates, index], selection.window), index)
+                self._kept = {"period": period, "symbols": chosen}
+                self._records.json_fact(self._fact, self._kept)
+        kept = history.current_names(self._kept["symbols"] if self._kept else ())
+        found = select_universe(history, kept, window)
+        why = "not selected" if self._kept else "too little history of it or the benchmark to select by"
+        return Universe(found.symbols, found.excluded | {s: why for s in symbols if s not in kept})
+
+
+def _period(day: date, months: int) -> int:
+    return (12 * day.year + day.month - 1) // months

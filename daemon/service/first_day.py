@@ -1,0 +1,86 @@
+"""The day of the first decision in a new database, and whether there is enough history for it."""
+
+from collections import deque
+from datetime import date
+
+from daemon.base.clock import WallClock
+from daemon.base.errors import InputError, TailkeeperError, abridge
+from daemon.config.components import PortfolioSpec
+from daemon.config.file import portfolio_label
+from daemon.market.history import History
+from daemon.market.universe import Universe, select_universe
+from daemon.service.plan import Plan
+
+
+def first_day(plan: Plan) -> date:
+    """Without `start`, a replay of files begins once every portfolio has the history for half of its
+    symbols. Anything else begins on the latest day.
+    """
+    if plan.feed_error:
+        raise TailkeeperError(f"the feed fails: {plan.feed_error}. Try again when it is back.")
+    info, start, error = plan.feed.info, plan.scope.start, plan.config.binder.error
+    if info.symbols is None:
+        priced = {symbol for bars in plan.days for symbol in bars.closes}
+        if unknown := [symbol for symbol in plan.symbols if symbol not in priced]:
+            raise error(
+                "[feed]",
+                f"{info.label} has no prices for {abridge(unknown)}. Check the spelling, or remove it",
+            )
+    if start is not None:
+        day = (
+            plan.calendar.session(start).day if start > plan.calendar.before(plan.days[0].day).day else start
+        )
+        if day > plan.last_day:
+            raise error("[feed]", "there is no trading day from start to end. Widen them")
+        if day < plan.days[-1].day and not all(broker.accepts_replay for broker in plan.brokers.values()):
+            raise error(
+                "[feed]", f"start is {start}, but a real broker cannot trade in the past. Remove start"
+            )
+    elif info.is_live or info.span is None:
+        day, latest = plan.days[-1].day, plan.calendar.last_closed(WallClock.now()).day
+        is_awaited = info.is_live and plan.calendar.after(day).day == latest  # its bars are yet to come
+        day = min(latest if is_awaited else day, plan.last_day)
+    else:
+        found = _first_feasible(plan, date.min, share=0.5) or _first_feasible(plan, date.min, share=0.0)
+        day = min(found or plan.last_day, plan.last_day)
+
+    for spec, universe in zip(plan.portfolios, universes_on(plan, day), strict=True):
+        if len(universe.symbols) < spec.strategy.fewest_symbols:
+            raise _too_little_history(plan, spec, universe, day)
+    return day
+
+
+def universes_on(plan: Plan, day: date) -> list[Universe]:
+    days, actions = [bars for bars in plan.days if bars.day <= day], [a for a in plan.actions if a.day <= day]
+    return _universes(plan, History(plan.symbols, plan.depth, days, actions))
+
+
+def _universes(plan: Plan, history: History) -> list[Universe]:
+    return [
+        select_universe(history, history.current_names(s.symbols), s.days_needed) for s in plan.portfolios
+    ]
+
+
+def _first_feasible(plan: Plan, since: date, share: float) -> date | None:
+    history, actions = History(plan.symbols, plan.depth), deque(plan.actions)
+    for bars in plan.days:
+        history.advance(bars, actions)
+        if bars.day >= since and all(
+            len(universe.symbols) >= max(spec.strategy.fewest_symbols, share * len(spec.symbols))
+            for spec, universe in zip(plan.portfolios, _universes(plan, history), strict=True)
+        ):
+            return bars.day
+    return None
+
+
+def _too_little_history(plan: Plan, spec: PortfolioSpec, universe: Universe, day: date) -> InputError:
+    later = _first_feasible(plan, day, share=0.0)
+    cure = f"Start on {later} or later, or add earlier prices" if later else "Add more days of prices"
+    need = f"{spec.days_needed} days of returns" if spec.days_needed else "a price"
+    reasons = abridge((f"{symbol}: {why}" for symbol, why in universe.excluded.items()), 3)
+    return plan.config.binder.error(
+        portfolio_label(spec.name),
+        f"too little history on {day}. It needs {need} for at least {spec.strategy.fewest_symbols} of its "
+        f"symbols, and has that for {len(universe.symbols)} ({reasons}). {cure}"
+        + (", or shorten the model's window" if spec.days_needed else ""),
+    )

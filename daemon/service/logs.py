@@ -1,0 +1,55 @@
+"""The rotating log file, as text or as JSON lines."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from logging.handlers import RotatingFileHandler
+
+from daemon.base.errors import InputError
+from daemon.config.file import DaemonSettings
+
+
+class Formatter(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="seconds")
+        level, message = record.levelname.lower(), super().format(record)
+        if not self._as_json:
+            return f"{time} {level:<7} {message}"
+        extras = {key: value for key in ("kind", "portfolio") if (value := getattr(record, key, None))}
+        return json.dumps({"time": time, "level": level, "message": message, **extras})
+
+
+class _Handler(RotatingFileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A full disk must not fill the terminal with tracebacks. The database reports it."""
+
+    def close(self) -> None:
+        try:
+            super().close()
+        except OSError:
+            self.stream = None
+
+
+@contextmanager
+def log_file(settings: DaemonSettings) -> Iterator[None]:
+    path = settings.log_file or settings.database.with_name(f"{settings.database.name}.log")
+    size = int(settings.log_megabytes * 1e6)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        handler = _Handler(path, maxBytes=size, backupCount=settings.log_backups, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write the log {path}: {error.strerror}. Set [daemon] log_file.") from error
+    handler.setFormatter(Formatter(settings.log_format == "json"))
+    logger = logging.getLogger("daemon")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        handler.close()

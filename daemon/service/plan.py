@@ -1,0 +1,218 @@
+"""Everything that can be settled, or refused, from the config and the feed alone."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from brokers import Broker
+from brokers.simulated import Simulated
+from daemon.base.calendar import TradingCalendar
+from daemon.base.clock import WallClock
+from daemon.base.errors import InputError, suggest
+from daemon.config.components import FeedScope, PortfolioSpec, bind_feed, bind_portfolio, sharing_fits
+from daemon.config.file import Config, PortfolioSettings, portfolio_label
+from daemon.config.spelling import with_known_symbols
+from daemon.feeds.feed import Feed, FeedData, FeedError, FeedSetupError
+from daemon.market.actions import Action, applicable
+from daemon.market.bars import DailyBars, usable_bars
+
+FOREVER = date(2199, 1, 1)  # holiday rules reach no further
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`days` has the prices of the symbols in use, from the first to the last of a traded one.
+
+    It is empty if a live feed cannot be reached, and then `feed_error` says why.
+    """
+
+    config: Config
+    calendar: TradingCalendar
+    feed: Feed
+    scope: FeedScope
+    benchmark: str | None
+    portfolios: tuple[PortfolioSpec, ...]
+    brokers: dict[str, Broker]
+    symbols: tuple[str, ...]
+    days: tuple[DailyBars, ...]
+    actions: tuple[Action, ...]
+    odd_days: tuple[DailyBars, ...]  # on which the exchange was closed
+    feed_error: FeedError | None
+
+    @property
+    def last_day(self) -> date:
+        is_finite = self.feed.info.span is not None and not self.feed.info.is_live
+        end = min(self.days[-1].day if is_finite else FOREVER, self.scope.end or FOREVER)
+        return end if end == FOREVER else self.calendar.before(self.calendar.after(end).day).day
+
+    @property
+    def depth(self) -> int:
+        return _depth(self.portfolios)
+
+    @property
+    def real_money(self) -> bool:
+        return any(broker.real_money for broker in self.brokers.values())
+
+
+def make_plan(config: Config, feed: Feed | None = None, only_simulated: bool = False) -> Plan:
+    """A `feed` takes the place of the config's."""
+    feed_settings, scope = bind_feed(config)
+    config.alerts.address()
+    market = config.market
+    calendar = TradingCalendar(market.calendar, market.closures, market.closes)
+    try:
+        feed = feed or feed_settings.open(calendar)
+    except FeedSetupError as error:
+        raise config.binder.error("[feed]", str(error)) from error
+    if feed.info.symbols:
+        config = with_known_symbols(config, feed.info.symbols)
+        scope = bind_feed(config)[1]
+    benchmark = config.market.benchmark or feed.info.benchmark
+    listed = [*scope.symbols, *(symbol for each in config.portfolios for symbol in each.symbols or ())]
+    known = feed.info.symbols or tuple(sorted({*listed, *filter(None, [benchmark])}))
+    for where, symbol in (("[market]", benchmark), *(("[feed]", symbol) for symbol in scope.symbols)):
+        if symbol is not None and symbol not in known:
+            raise config.binder.error(where, f'"{symbol}" is not in the feed. {suggest(symbol, known)}')
+    tradable = tuple(symbol for symbol in known if symbol not in (benchmark, feed.info.benchmark))
+    default = tuple(symbol for symbol in tradable if symbol in (scope.symbols or tradable))
+    portfolios = sharing_fits(
+        [
+            bind_portfolio(
+                config,
+                each,
+                _symbols_of(config, each, tradable, default, benchmark),
+                calendar.name,
+                benchmark,
+            )
+            for each in config.portfolios
+        ]
+    )
+    for spec in portfolios if only_simulated else ():
+        if not isinstance(spec.broker, Simulated):
+            problem = "a sweep never sends orders to a real broker. Give it a config with the simulated one"
+            raise config.binder.error(portfolio_label(spec.name, "broker"), problem)
+    brokers = {spec.name: spec.broker.build() for spec in portfolios}
+    _check_brokers(config, feed, brokers)
+    for spec in () if feed.has_ticks else portfolios:
+        if spec.settings.lead or spec.needs_measures:
+            what = f'decide_at = "{spec.settings.decide_at}"' if spec.settings.lead else "its model"
+            cure = "List files under [feed] intraday, or use the alpaca or synthetic feed"
+            raise config.binder.error(portfolio_label(spec.name), f"{what} needs intraday prices. {cure}")
+
+    traded = {symbol for spec in portfolios for symbol in spec.symbols}
+    data, feed_error = _fetch(
+        config, feed, calendar, scope, sorted(traded | {benchmark or min(traded)}), _depth(portfolios)
+    )
+    actions = applicable(data.actions, feed.info.basis)
+    for action in actions:
+        traded |= {action.new_symbol} if action.new_symbol and action.symbol in traded else set()
+    symbols = traded | ({benchmark} if benchmark else set())
+    if data.days:
+        calendar.between(data.days[0].day, data.days[-1].day)  # load the whole range at once
+    usable = list(usable_bars(data.days, symbols, calendar))
+    priced = [index for index, bars in enumerate(usable) if not traded.isdisjoint(bars.closes)]
+    if not priced and not feed_error:
+        raise config.binder.error("[feed]", f"no symbol has a price on a trading day of {calendar.name}")
+    days = tuple(usable[priced[0] : priced[-1] + 1]) if priced else ()
+    if days and scope.start and scope.start > days[-1].day and not feed.info.is_live:
+        raise _outside(config, "start", scope.start, days)
+    if days and scope.end and scope.end < days[0].day:
+        raise _outside(config, "end", scope.end, days)
+    odd_days = tuple(
+        bars.only(symbols)
+        for bars in data.days
+        if days
+        and days[0].day <= bars.day
+        and not symbols.isdisjoint(bars.closes)
+        and calendar.session(bars.day).day != bars.day
+    )
+    ours = tuple(action for action in actions if action.symbol in symbols)
+    in_use = tuple(sorted(symbols))
+    return Plan(
+        config,
+        calendar,
+        feed,
+        scope,
+        benchmark,
+        portfolios,
+        brokers,
+        in_use,
+        days,
+        ours,
+        odd_days,
+        feed_error,
+    )
+
+
+def _depth(portfolios: Sequence[PortfolioSpec]) -> int:
+    return max(spec.depth for spec in portfolios)
+
+
+def _outside(config: Config, key: str, day: date, days: Sequence[DailyBars]) -> InputError:
+    span = f"the prices run from {days[0].day} to {days[-1].day}"
+    return config.binder.error("[feed]", f"{key} is {day}, but {span}. Choose a day within them")
+
+
+def _symbols_of(
+    config: Config,
+    settings: PortfolioSettings,
+    tradable: tuple[str, ...],
+    default: tuple[str, ...],
+    benchmark: str | None,
+) -> tuple[str, ...]:
+    where = portfolio_label(settings.name)
+    for symbol in settings.symbols or ():
+        if symbol == benchmark:
+            raise config.binder.error(where, f'"{symbol}" is the benchmark, which is never traded. Remove it')
+        if symbol not in tradable:
+            raise config.binder.error(
+                where, f'symbol "{symbol}" is not in the feed. {suggest(symbol, tradable)}'
+            )
+    if not (settings.symbols or default):
+        raise config.binder.error(
+            where, "there is no symbol to trade. List some in symbols, or add price files"
+        )
+    return tuple(sorted(settings.symbols or default))
+
+
+def _check_brokers(config: Config, feed: Feed, brokers: dict[str, Broker]) -> None:
+    for name, broker in brokers.items():
+        where = portfolio_label(name, "broker")
+        if broker.real_money != any(other.real_money for other in brokers.values()):
+            raise config.binder.error(where, "paper and real money cannot share a database. Use two configs")
+        if not broker.accepts_replay and not (feed.info.is_live and feed.info.is_real):
+            raise config.binder.error(
+                where, "this broker trades today's market, so it needs a live feed of real prices"
+            )
+        if broker.books_actions and feed.info.basis != "raw":
+            problem = f"this broker trades at raw prices, but the feed's are {feed.info.basis}"
+            raise config.binder.error(
+                where, f'{problem}. Use unadjusted prices, with basis = "raw" for files'
+            )
+
+
+def _fetch(
+    config: Config, feed: Feed, calendar: TradingCalendar, scope: FeedScope, symbols: list[str], depth: int
+) -> tuple[FeedData, FeedError | None]:
+    """All that a file has; from any other feed, enough to fill the models' windows."""
+    today = (
+        calendar.last_closed(WallClock.now() - feed.info.delay).day
+        if feed.info.is_live or not feed.info.span
+        else FOREVER
+    )
+    if feed.info.span:
+        first, last = date.min, today if feed.info.is_live else date.max
+    else:
+        last = (
+            today
+            if feed.info.is_live
+            else calendar.session(scope.start or min(today, scope.end or today)).day
+        )
+        first = min(scope.start or last, last) - timedelta(days=int(1.55 * depth) + 45)
+    try:
+        return asyncio.run(feed.fetch(symbols, first, last)), None
+    except FeedError as error:
+        if isinstance(error, FeedSetupError) or not feed.info.is_live:
+            raise config.binder.error("[feed]", str(error)) from error
+        return FeedData(()), error

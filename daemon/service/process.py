@@ -1,0 +1,213 @@
+"""The life of the process: the lock, the clock, signals and the heartbeat, around one engine."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import AsyncExitStack, nullcontext, suppress
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+from daemon.base.clock import Clock, PacedClock, ReplayClock, WallClock
+from daemon.base.errors import InputError, TailkeeperError
+from daemon.base.schedule import jobs
+from daemon.service import systemd
+from daemon.service.accounts import linked_accounts
+from daemon.service.continuity import Outset, find_outset
+from daemon.service.dashboard import dashboard
+from daemon.service.data_quality import data_warnings
+from daemon.service.interpreter import tuned_interpreter
+from daemon.service.logs import log_file
+from daemon.service.plan import FOREVER, Plan
+from daemon.service.stopping import Stopper
+from daemon.service.webhook import Webhook
+from daemon.service.wiring import build_engine
+from daemon.store.notifier import Notifier
+from daemon.store.reader import NoDatabase, open_reader
+from daemon.store.resume import to_date
+from daemon.store.writer import Writer, open_writer
+
+log = logging.getLogger(__name__)
+
+_HEARTBEAT_INTERVAL = 5.0  # seconds
+
+
+@dataclass(frozen=True)
+class Options:
+    """`on_progress` gets the day just closed, how many are closed, and how many there are, if known."""
+
+    until: date | None = None
+    speed: float | None = None
+    real_money: bool = False
+    on_progress: Callable[[date, int, int | None], None] = lambda *_: None
+    stopper: Stopper = field(default_factory=Stopper)
+    serves: bool = False  # the dashboard, if the config wants one
+
+
+def preview(plan: Plan) -> Outset:
+    """Where a run would begin, found without writing or trading."""
+    try:
+        with open_reader(plan.config.daemon.database) as reader:
+            outset = find_outset(plan, reader)
+    except NoDatabase:
+        outset = find_outset(plan, None)
+    asyncio.run(_try_accounts(plan, outset))
+    return outset
+
+
+def check_options(plan: Plan, options: Options) -> None:
+    if plan.real_money and not options.real_money:
+        raise InputError("this config trades real money. To confirm that, run it with --live.")
+    if options.real_money and not plan.real_money:
+        raise InputError(
+            "--live is given, but no broker in the config has live = true. Remove one or add the other."
+        )
+    if options.speed and plan.feed.info.is_live:
+        raise InputError("--speed paces a replay, but this feed runs on the wall clock. Leave it out.")
+    if _wants_dashboard(plan, options):
+        plan.config.web.token()
+
+
+def _wants_dashboard(plan: Plan, options: Options) -> bool:
+    is_watched = (
+        plan.feed.info.is_live or bool(options.speed) or (plan.last_day == FOREVER and not options.until)
+    )
+    return options.serves and (is_watched if plan.config.web.enabled is None else plan.config.web.enabled)
+
+
+def run(plan: Plan, options: Options) -> bool:
+    """Run to the feed's end, to `until`, or to SIGINT or SIGTERM. Returns whether the end was reached."""
+    check_options(plan, options)
+    path = plan.config.daemon.database
+    outset = None if path.exists() else preview(plan)  # bad input leaves no database behind
+    with (
+        options.stopper.on_signals(),
+        open_writer(path) as store,
+        log_file(plan.config.daemon),
+        tuned_interpreter(),
+    ):
+        if outset is None or store.reader.facts():
+            outset = find_outset(plan, store.reader)
+        was_killed = store.reader.value("SELECT state FROM runs ORDER BY id DESC LIMIT 1") == "running"
+        store.begin_run()
+        try:
+            with dashboard(path, plan.config.web) if _wants_dashboard(plan, options) else nullcontext():
+                asyncio.run(_serve(plan, outset, store, options, was_killed))
+        except Exception as error:
+            with suppress(TailkeeperError):  # the cause may be the database itself
+                store.end_run("failed", str(error) or type(error).__name__)
+            raise
+        finished = (store.reader.last_closed() or "") >= str(plan.last_day)
+        store.end_run("finished" if finished else "stopped")
+        return finished
+
+
+async def _try_accounts(plan: Plan, outset: Outset) -> None:
+    async with linked_accounts(plan, outset, WallClock.now(), lock=False):
+        pass
+
+
+async def _serve(plan: Plan, outset: Outset, store: Writer, options: Options, was_killed: bool) -> None:
+    last = min(plan.last_day, options.until or FOREVER)
+    systemd.notify("READY=1")
+    if outset.day > last:
+        log.info("nothing to do: the books are closed up to %s", plan.calendar.before(outset.day).day)
+        if outset.changes or plan.brokers.keys() - outset.stored.keys():
+            log.warning("the config has changed, but these results have not. To replay it, add --fresh.")
+        return
+    for warning in data_warnings(plan):
+        log.warning("%s", warning)
+
+    webhook = Webhook(plan.config.alerts.address())
+    notifier = Notifier(store.records, WallClock.now, webhook.post)
+    heartbeat = asyncio.create_task(_beat(store, max(_HEARTBEAT_INTERVAL, plan.config.daemon.check_seconds)))
+    try:
+        if was_killed and plan.feed.info.is_live:
+            notifier.alert("restart", "restarted after ending without a clean stop")
+        replay_to = min(_last_replayed_day(plan, outset, store), last)
+        if outset.day <= replay_to:
+            await _run_engine(plan, outset, store, notifier, options, replay_to, is_live=False)
+        if replay_to < last and not options.stopper.is_requested:
+            outset = find_outset(plan, store.reader) if outset.day <= replay_to else outset
+            await _run_engine(plan, outset, store, notifier, options, last, is_live=True)
+    except Exception as error:
+        if not isinstance(error, TailkeeperError):
+            log.exception("this is a bug", extra={"kind": "failure"})
+        notifier.alert("failure", f"the daemon has stopped: {error or type(error).__name__}")
+        raise
+    finally:
+        systemd.notify("STOPPING=1")
+        heartbeat.cancel()
+        await webhook.close()
+
+
+def _last_replayed_day(plan: Plan, outset: Outset, store: Writer) -> date:
+    """A live feed with a `start` in the past is replayed up to its latest day, once, in a new database."""
+    if not plan.feed.info.is_live:
+        return FOREVER
+    if outset.stored:
+        return to_date(store.reader.facts().get("backfill_to")) or date.min
+    if outset.day >= plan.days[-1].day:
+        return date.min
+    store.records.facts(backfill_to=(day := plan.days[-2].day))
+    return day
+
+
+async def _run_engine(
+    plan: Plan, outset: Outset, store: Writer, notifier: Notifier, options: Options, last: date, is_live: bool
+) -> None:
+    calendar, info = plan.calendar, plan.feed.info
+    # The feed's own pace is for watching it go on and on. With an end in sight, results are what is wanted.
+    speed = options.speed or (info.speed if last == FOREVER else None)
+    ending = "on the wall clock" if is_live else "onwards" if last == FOREVER else f"to {last}"
+    log.info("%s from %s %s; feed: %s", "running" if is_live else "replaying", outset.day, ending, info.label)
+    total = (
+        None
+        if is_live or plan.last_day == FOREVER
+        else len(calendar.between(outset.first_day, plan.last_day))
+    )
+    done = len(calendar.between(outset.first_day, outset.day)) - 1
+
+    def on_day_closed(day: date) -> None:
+        nonlocal done
+        options.on_progress(day, done := done + 1, total)
+        store.records.facts(**{"live_to" if is_live else "replayed_to": day})
+
+    async with AsyncExitStack() as stack:
+        # A replay's clock must not go back on a restart. And nothing can happen before the first decision.
+        leads = {spec.settings.lead for spec in plan.portfolios} - {0}
+        is_at_close = (outset.day == outset.first_day and not leads) or (
+            outset.past and outset.past[-1].day >= outset.day
+        )
+        start = (calendar.session(outset.day) if is_at_close else calendar.before(outset.day)).close
+        clock: Clock = PacedClock(start, calendar, speed) if speed else ReplayClock(start)
+        if is_live:
+            clock = WallClock(plan.config.daemon.check_seconds)
+            stack.callback(clock.close)
+        notifier.now = clock.now
+        links = await stack.enter_async_context(linked_accounts(plan, outset, clock.now(), lock=True))
+        engine, delivery = await build_engine(
+            plan,
+            outset,
+            links,
+            store,
+            clock,
+            notifier,
+            is_live=is_live,
+            is_watched=is_live or bool(speed),
+            on_day_closed=on_day_closed,
+        )
+        stack.push_async_callback(delivery.close)
+        query = "SELECT job FROM jobs WHERE job != 'close' AND date = ?"
+        begun = {(row[0], outset.day) for row in store.reader.rows(query, str(outset.day))}
+        schedule = jobs(calendar, outset.day, last, info.delay if is_live else timedelta(0), leads)
+        options.stopper.attach(engine.stop)
+        await engine.run(job for job in schedule if (job.name, job.session.day) not in begun)
+
+
+async def _beat(store: Writer, interval: float) -> None:
+    """It runs on the event loop and waits for the disk, so it stops if either is stuck."""
+    while True:
+        systemd.notify("WATCHDOG=1")
+        await asyncio.sleep(interval)
+        with suppress(TailkeeperError):  # the next commit will report it
+            await store.beat()

@@ -1,1 +1,0 @@
-"""From a config and a database to a running engine. Bad input ends here."""
