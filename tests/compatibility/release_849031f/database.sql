@@ -1,0 +1,803 @@
+PRAGMA application_id = 1414221906;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE actions (
+    date TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    ratio TEXT NOT NULL,  -- new shares to old, as an exact fraction
+    amount REAL,
+    pay_date TEXT,
+    new_symbol TEXT,
+    PRIMARY KEY (date, kind, symbol)
+) WITHOUT ROWID;
+INSERT INTO "actions" VALUES('2024-03-18','split','AAA','3/2',NULL,NULL,NULL);
+INSERT INTO "actions" VALUES('2024-03-19','rename','BBB','1',NULL,NULL,'BBX');
+INSERT INTO "actions" VALUES('2024-03-20','delisting','DDD','1',31.0,NULL,NULL);
+INSERT INTO "actions" VALUES('2024-03-20','dividend','CCC','1',0.4,'2024-03-27',NULL);
+CREATE TABLE bars (
+    time TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    close REAL NOT NULL,
+    volume REAL NOT NULL,
+    PRIMARY KEY (time, symbol)
+) WITHOUT ROWID;
+INSERT INTO "bars" VALUES('2024-03-15T14:00:00+00:00','CCC',41.53,100.0);
+INSERT INTO "bars" VALUES('2024-03-15T15:00:00+00:00','CCC',41.53,100.0);
+INSERT INTO "bars" VALUES('2024-03-15T16:00:00+00:00','CCC',41.53,100.0);
+INSERT INTO "bars" VALUES('2024-03-15T17:00:00+00:00','CCC',41.53,100.0);
+INSERT INTO "bars" VALUES('2024-03-15T18:00:00+00:00','CCC',41.53,100.0);
+INSERT INTO "bars" VALUES('2024-03-15T19:00:00+00:00','CCC',41.53,100.0);
+INSERT INTO "bars" VALUES('2024-03-15T20:00:00+00:00','CCC',41.53,100.0);
+CREATE TABLE contributions (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    weight REAL NOT NULL,
+    var_95 REAL NOT NULL,
+    cvar_95 REAL NOT NULL,
+    var_99 REAL NOT NULL,
+    cvar_99 REAL NOT NULL,
+    PRIMARY KEY (portfolio, date, symbol)
+) WITHOUT ROWID;
+INSERT INTO "contributions" VALUES('cvar','2024-03-18','AAA',0.4233438,3.92664887128711496966e-03,5.29344202997026821999e-03,5.71489595440486351785e-03,4.94426648876955185385e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-18','BBB',0.2325568,1.79332529976141351844e-03,8.48696289061530917061e-04,-1.70088059861167877236e-04,2.22505599914124595553e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-18','CCC',0.3438684,2.64136362875164480354e-03,4.39519750139896053786e-03,6.24294320266707142286e-03,5.35802882613597812599e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-19','AAA',4.24251004450128033074e-01,3.58843422104830091223e-03,4.91436432502621953904e-03,5.3254685735540921096e-03,4.57735268834126921011e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-19','BBB',2.33373865683668246795e-01,9.85463246159813243546e-04,6.65716155474662665478e-05,-0.000932193119414552,1.49126555604451108139e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-19','CCC',3.42179317910490832232e-01,3.25598605643104364176e-03,5.01891905384133432677e-03,6.89290087919998840232e-03,5.9544822446986984607e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-20','AAA',2.79486472145193676208e-01,1.59670059522089811954e-03,3.13720593936133709464e-03,3.3719734536292889776e-03,4.28149687816423932945e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-20','BBX',2.33905127055887090969e-01,3.33988586082650145466e-04,6.45434462366333602367e-05,1.75333092799255865767e-04,-1.67791576027278622508e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-20','CCC',3.91729935474787682725e-01,4.01167107634588931963e-03,0.00590353443921906,5.99090521255851455456e-03,0.00867937144690858);
+INSERT INTO "contributions" VALUES('cvar','2024-03-21','AAA',3.16262983437858413715e-01,2.41472334025058694984e-03,4.34081608846914775157e-03,5.15918238644315352292e-03,3.40459684465619369722e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-21','BBX',3.19246992156880238233e-01,1.0885079875400992342e-03,3.9907225464029771585e-04,7.80103029056667101465e-04,3.78655541987615661776e-05);
+INSERT INTO "contributions" VALUES('cvar','2024-03-21','CCC',3.59479072231146501437e-01,5.45153826776651698887e-03,7.25439206606155653073e-03,7.64044194723755530629e-03,1.05416480930907059676e-02);
+INSERT INTO "contributions" VALUES('cvar','2024-03-22','AAA',3.72811425958718078987e-01,2.23866481840891921178e-03,4.33136247246614699418e-03,5.78361985390297896753e-03,5.92688415560517576491e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-22','BBX',4.4008346281564947322e-01,2.59748317425041079856e-03,0.00326714665240383,3.26654172246550796726e-03,4.8005152608635486347e-03);
+INSERT INTO "contributions" VALUES('cvar','2024-03-22','CCC',1.82183556197908380624e-01,8.62730035560701222566e-04,1.31258856023179514872e-03,1.58096208980613886323e-03,1.23260690901286825565e-03);
+CREATE TABLE decisions (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    time TEXT NOT NULL,
+    outcome TEXT NOT NULL,
+    equity_cents INTEGER NOT NULL,
+    objective_value REAL,
+    note TEXT,
+    excluded TEXT,  -- JSON: symbol -> why it could not be bought
+    grounds TEXT,  -- JSON: the model, forecast, costs and binding limits behind it
+    PRIMARY KEY (portfolio, date, time)
+) WITHOUT ROWID;
+INSERT INTO "decisions" VALUES('cvar','2024-03-14','2024-03-14T20:00:00+00:00','rebalanced',5000000,8.90140235366778352632e-03,NULL,NULL,'{"binding":[],"model":{"from":"2024-01-03","to":"2024-03-14","estimated":"2024-03-14","figures":{"nu":184.33787349275977,"mean correlation":-0.07505642066952145}},"charge":0.0,"horizon":1,"scenarios":200,"held":{"mean":0.0,"volatility":0.0,"cvar_95":0.0},"target":{"mean":0.00038506063638192513,"volatility":0.004476375832360004,"cvar_95":0.008901402353667784},"symbols":{"AAA":[0.002747,0.009,0.009975],"BBB":[-0.002378,0.011195,0.007688],"CCC":[-0.000573,0.008856,0.008438]}}');
+INSERT INTO "decisions" VALUES('cvar','2024-03-15','2024-03-15T20:00:00+00:00','rebalanced',5000000,7.26940255624729855105e-03,NULL,NULL,'{"binding":[],"model":{"from":"2024-01-04","to":"2024-03-15","estimated":"2024-03-15","figures":{"nu":184.33787349275977,"mean correlation":-0.07527827651108028}},"charge":0.0,"horizon":1,"scenarios":200,"held":{"mean":0.0022493475401244795,"volatility":0.004817758836551742,"cvar_95":0.007716620711685622},"target":{"mean":0.001960059917982069,"volatility":0.00452621784995146,"cvar_95":0.0072694025562473},"symbols":{"AAA":[0.00355,0.01011,0.007877],"BBB":[0.001067,0.011291,0.010518],"CCC":[0.001436,0.008714,0.004301]}}');
+INSERT INTO "decisions" VALUES('cvar','2024-03-18','2024-03-18T20:00:00+00:00','rebalanced',5060978,6.63940123818053742899e-03,NULL,NULL,'{"binding":[],"model":{"from":"2024-01-05","to":"2024-03-18","estimated":"2024-03-18","figures":{"nu":184.33787349275977,"mean correlation":-0.06936105970961075}},"charge":0.0,"horizon":1,"scenarios":200,"held":{"mean":0.0028316423574175176,"volatility":0.004841088981892534,"cvar_95":0.007191751542796665},"target":{"mean":0.002695740630236225,"volatility":0.004577305909831124,"cvar_95":0.006639401238180537},"symbols":{"AAA":[0.004122,0.009901,0.006482],"BBB":[0.005057,0.01129,0.009544],"CCC":[-0.000301,0.008823,0.004325]}}');
+INSERT INTO "decisions" VALUES('cvar','2024-03-19','2024-03-19T20:00:00+00:00','rebalanced',5071351,7.87849792438352798662e-03,NULL,NULL,'{"binding":[],"model":{"from":"2024-01-08","to":"2024-03-19","estimated":"2024-03-19","figures":{"nu":184.33787349275977,"mean correlation":-0.09837460832419527}},"charge":0.0,"horizon":1,"scenarios":200,"held":{"mean":0.0009262683838678398,"volatility":0.003959609589544461,"cvar_95":0.0073322553478104464},"target":{"mean":0.00113727302466388,"volatility":0.00419970335790316,"cvar_95":0.007878497924383526},"symbols":{"AAA":[0.00251,0.00899,0.007274],"BBX":[0.001277,0.008081,0.006721],"CCC":[-0.000194,0.0086,0.009445]}}');
+INSERT INTO "decisions" VALUES('cvar','2024-03-20','2024-03-20T20:00:00+00:00','rebalanced',5150119,9.83254007444745760369e-03,NULL,NULL,'{"binding":[],"model":{"from":"2024-01-09","to":"2024-03-20","estimated":"2024-03-20","figures":{"nu":184.33787349275977,"mean correlation":-0.059308927635675225}},"charge":0.0,"horizon":1,"scenarios":200,"held":{"mean":0.00018307186434107453,"volatility":0.004942481508855957,"cvar_95":0.010413074607994876},"target":{"mean":0.0013974937342366006,"volatility":0.005176581998587836,"cvar_95":0.009832540074447458},"symbols":{"AAA":[0.003383,0.010258,0.010044],"BBX":[0.002066,0.008484,0.009656],"CCC":[-0.004304,0.0099,0.009817]}}');
+INSERT INTO "decisions" VALUES('cvar','2024-03-21','2024-03-21T20:00:00+00:00','rebalanced',5161580,7.94799603474421502424e-03,NULL,NULL,'{"binding":[],"model":{"from":"2024-01-10","to":"2024-03-21","estimated":"2024-03-21","figures":{"nu":184.33787349275977,"mean correlation":-0.06808123696823487}},"charge":0.0,"horizon":1,"scenarios":200,"held":{"mean":0.0030358278486290165,"volatility":0.005278199745781825,"cvar_95":0.00855725016330846},"target":{"mean":0.0026745433806743026,"volatility":0.004905068735186887,"cvar_95":0.007947996034744215},"symbols":{"AAA":[0.003301,0.01019,0.007508],"BBX":[0.003592,0.009234,0.009362],"CCC":[0.001199,0.009701,0.00689]}}');
+INSERT INTO "decisions" VALUES('equal','2024-03-14','2024-03-14T20:00:00+00:00','rebalanced',5000000,NULL,NULL,NULL,NULL);
+INSERT INTO "decisions" VALUES('equal','2024-03-15','2024-03-15T20:00:00+00:00','rebalanced',4999537,NULL,NULL,NULL,NULL);
+INSERT INTO "decisions" VALUES('equal','2024-03-18','2024-03-18T20:00:00+00:00','rebalanced',5060060,NULL,NULL,NULL,NULL);
+INSERT INTO "decisions" VALUES('equal','2024-03-19','2024-03-19T20:00:00+00:00','rebalanced',5072681,NULL,NULL,NULL,NULL);
+INSERT INTO "decisions" VALUES('equal','2024-03-20','2024-03-20T20:00:00+00:00','rebalanced',5152800,NULL,NULL,NULL,NULL);
+INSERT INTO "decisions" VALUES('equal','2024-03-21','2024-03-21T20:00:00+00:00','rebalanced',5164527,NULL,NULL,NULL,NULL);
+INSERT INTO "decisions" VALUES('gone','2024-03-14','2024-03-14T20:00:00+00:00','rebalanced',5000000,NULL,NULL,NULL,NULL);
+INSERT INTO "decisions" VALUES('gone','2024-03-15','2024-03-15T20:00:00+00:00','rebalanced',5000000,NULL,NULL,NULL,NULL);
+INSERT INTO "decisions" VALUES('hold','2024-03-14','2024-03-14T20:00:00+00:00','rebalanced',5000000,NULL,NULL,NULL,NULL);
+CREATE TABLE equity (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    cash_cents INTEGER NOT NULL,
+    receivable_cents INTEGER NOT NULL,
+    equity_cents INTEGER NOT NULL,
+    realized_cents INTEGER NOT NULL,
+    unrealized_cents INTEGER NOT NULL,
+    income_cents INTEGER NOT NULL,
+    fees_cents INTEGER NOT NULL,
+    traded_cents INTEGER NOT NULL,
+    PRIMARY KEY (portfolio, date)
+) WITHOUT ROWID;
+INSERT INTO "equity" VALUES('cvar','2024-03-14',5000000,0,5000000,0,0,0,0,0);
+INSERT INTO "equity" VALUES('cvar','2024-03-15',1155,0,5000000,0,0,0,0,4998845);
+INSERT INTO "equity" VALUES('cvar','2024-03-18',991,0,5060978,0,60978,0,0,5001385);
+INSERT INTO "equity" VALUES('cvar','2024-03-19',481162,0,5071351,10520,60831,0,0,5977156);
+INSERT INTO "equity" VALUES('cvar','2024-03-20',6887,18920,5150119,14211,116988,18920,0,6774887);
+INSERT INTO "equity" VALUES('cvar','2024-03-21',6483,18920,5161580,34785,107875,18920,0,8596431);
+INSERT INTO "equity" VALUES('equal','2024-03-14',5000000,0,5000000,0,0,0,0,0);
+INSERT INTO "equity" VALUES('equal','2024-03-15',290,0,4999537,0,-1000,537,0,5000247);
+INSERT INTO "equity" VALUES('equal','2024-03-18',125,0,5060060,0,59523,537,0,5002788);
+INSERT INTO "equity" VALUES('equal','2024-03-19',20643,0,5072681,406,71738,537,0,5040110);
+INSERT INTO "equity" VALUES('equal','2024-03-20',10599,16080,5152800,406,135775,16619,0,5050156);
+INSERT INTO "equity" VALUES('equal','2024-03-21',10284,16080,5164527,536,147371,16620,0,5060238);
+INSERT INTO "equity" VALUES('gone','2024-03-14',5000000,0,5000000,0,0,0,0,0);
+INSERT INTO "equity" VALUES('gone','2024-03-15',20553,0,5000000,0,0,0,0,4979447);
+INSERT INTO "equity" VALUES('hold','2024-03-14',20312,0,5000000,0,0,0,0,4979688);
+INSERT INTO "equity" VALUES('hold','2024-03-15',20312,0,5017717,0,17717,0,0,4979688);
+INSERT INTO "equity" VALUES('hold','2024-03-18',22688,0,5065151,41,65110,0,0,4979688);
+INSERT INTO "equity" VALUES('hold','2024-03-19',22688,0,5076010,41,75969,0,0,4979688);
+INSERT INTO "equity" VALUES('hold','2024-03-20',1389788,12040,5245049,109850,123159,12040,0,4979688);
+INSERT INTO "equity" VALUES('hold','2024-03-21',1389788,12040,5253894,109850,132004,12040,0,4979688);
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY,
+    time TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    portfolio TEXT,
+    message TEXT NOT NULL
+);
+INSERT INTO "events" VALUES(1,'2024-03-15T20:00:00+00:00','config','gone','not in the config any more; its books end here');
+INSERT INTO "events" VALUES(2,'2024-03-18T13:30:00+00:00','split','equal','AAA split 3:2: 237 shares became 355, and 23.76 for the fraction');
+INSERT INTO "events" VALUES(3,'2024-03-18T13:30:00+00:00','split','hold','AAA split 3:2: 175 shares became 262, and 23.76 for the fraction');
+INSERT INTO "events" VALUES(4,'2024-03-18T13:30:00+00:00','split','cvar','AAA split 3:2: 297 shares became 445, and 23.76 for the fraction');
+INSERT INTO "events" VALUES(5,'2024-03-19T13:30:00+00:00','rename','equal','BBB is now BBX');
+INSERT INTO "events" VALUES(6,'2024-03-19T13:30:00+00:00','rename','hold','BBB is now BBX');
+INSERT INTO "events" VALUES(7,'2024-03-19T13:30:00+00:00','rename','cvar','BBB is now BBX');
+INSERT INTO "events" VALUES(8,'2024-03-20T13:30:00+00:00','delisting','hold','DDD has stopped trading: 441 shares closed out at 31');
+CREATE TABLE facts (
+    name TEXT PRIMARY KEY,
+    value TEXT
+) WITHOUT ROWID;
+INSERT INTO "facts" VALUES('basis','raw');
+INSERT INTO "facts" VALUES('benchmark','IDX');
+INSERT INTO "facts" VALUES('calendar','XNYS');
+INSERT INTO "facts" VALUES('clock','replay');
+INSERT INTO "facts" VALUES('feed','files prices.csv, ticks.csv, actions.csv');
+INSERT INTO "facts" VALUES('first_day','2024-03-14');
+INSERT INTO "facts" VALUES('last_day','2024-04-05');
+INSERT INTO "facts" VALUES('last_tick','2024-03-15T20:00:00+00:00');
+INSERT INTO "facts" VALUES('money','paper');
+INSERT INTO "facts" VALUES('prices','real');
+INSERT INTO "facts" VALUES('problems','[]');
+INSERT INTO "facts" VALUES('replayed_to','2024-03-21');
+CREATE TABLE fallbacks (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    used TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    PRIMARY KEY (portfolio, date, subject)
+) WITHOUT ROWID;
+CREATE TABLE forecasts (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    level REAL NOT NULL,
+    var REAL NOT NULL,
+    cvar REAL NOT NULL,
+    raw_var REAL NOT NULL,  -- the model's own, before the correction by its record
+    raw_cvar REAL NOT NULL,
+    realized_return REAL,
+    PRIMARY KEY (portfolio, date, level)
+) WITHOUT ROWID;
+INSERT INTO "forecasts" VALUES('cvar','2024-03-18',0.95,8.36133779980017394217e-03,1.05373358204307598917e-02,8.36133779980017394217e-03,1.05373358204307598917e-02,1.22029000000002905979e-02);
+INSERT INTO "forecasts" VALUES('cvar','2024-03-18',0.99,1.17877510972107663045e-02,1.25273513140467755017e-02,1.17877510972107663045e-02,1.25273513140467755017e-02,1.22029000000002905979e-02);
+INSERT INTO "forecasts" VALUES('cvar','2024-03-19',0.95,7.82988352363915909859e-03,0.00999985499441502,7.8416371619495425782e-03,1.0014866032370539281e-02,2.04960385127150260947e-03);
+INSERT INTO "forecasts" VALUES('cvar','2024-03-19',0.99,1.12861763333395280495e-02,1.20231004890844796195e-02,1.1289562694168257112e-02,1.20267079603248346064e-02,2.04960385127150260947e-03);
+INSERT INTO "forecasts" VALUES('cvar','2024-03-20',0.95,5.94236025764943720517e-03,0.00910528382481703,5.96021410580423356695e-03,9.13264069107321864449e-03,1.55319558831562357092e-02);
+INSERT INTO "forecasts" VALUES('cvar','2024-03-20',0.99,9.53821175898705853057e-03,1.12829525648000320026e-02,9.54393640326399450568e-03,1.12897243676766210335e-02,1.55319558831562357092e-02);
+INSERT INTO "forecasts" VALUES('cvar','2024-03-21',0.95,8.95476959555720382344e-03,0.011994280409171,8.99515686193306726603e-03,1.20483762954696656255e-02,2.22538547167545116417e-03);
+INSERT INTO "forecasts" VALUES('cvar','2024-03-21',0.99,1.35797273627373746296e-02,1.39841104919456622746e-02,1.35919546188037285855e-02,1.39967018566526137102e-02,2.22538547167545116417e-03);
+INSERT INTO "forecasts" VALUES('cvar','2024-03-22',0.95,5.69887802822003144975e-03,8.91109768510177195632e-03,5.73317408166157740923e-03,8.96472499225200829264e-03,NULL);
+INSERT INTO "forecasts" VALUES('cvar','2024-03-22',0.99,1.06311236661746268822e-02,1.19600063254815917879e-02,1.06438886720457582396e-02,1.19743669477222394043e-02,NULL);
+CREATE TABLE jobs (
+    job TEXT NOT NULL,
+    date TEXT NOT NULL,
+    PRIMARY KEY (job, date)
+) WITHOUT ROWID;
+INSERT INTO "jobs" VALUES('close','2024-03-14');
+INSERT INTO "jobs" VALUES('close','2024-03-15');
+INSERT INTO "jobs" VALUES('close','2024-03-18');
+INSERT INTO "jobs" VALUES('close','2024-03-19');
+INSERT INTO "jobs" VALUES('close','2024-03-20');
+INSERT INTO "jobs" VALUES('close','2024-03-21');
+INSERT INTO "jobs" VALUES('decide','2024-03-14');
+INSERT INTO "jobs" VALUES('decide','2024-03-15');
+INSERT INTO "jobs" VALUES('decide','2024-03-18');
+INSERT INTO "jobs" VALUES('decide','2024-03-19');
+INSERT INTO "jobs" VALUES('decide','2024-03-20');
+INSERT INTO "jobs" VALUES('decide','2024-03-21');
+INSERT INTO "jobs" VALUES('open','2024-03-14');
+INSERT INTO "jobs" VALUES('open','2024-03-15');
+INSERT INTO "jobs" VALUES('open','2024-03-18');
+INSERT INTO "jobs" VALUES('open','2024-03-19');
+INSERT INTO "jobs" VALUES('open','2024-03-20');
+INSERT INTO "jobs" VALUES('open','2024-03-21');
+CREATE TABLE journal (
+    id INTEGER PRIMARY KEY,
+    portfolio TEXT NOT NULL,
+    time TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    symbol TEXT,
+    quantity INTEGER NOT NULL,
+    cash_cents INTEGER NOT NULL,  -- net of the fee
+    cost_cents INTEGER NOT NULL,
+    fee_cents INTEGER NOT NULL,
+    price REAL,
+    receivable_cents INTEGER NOT NULL,
+    reference TEXT NOT NULL,  -- what caused the entry: for a trade, the order's id
+    part TEXT NOT NULL,  -- for a trade, the fill's id
+    UNIQUE (reference, part)  -- so nothing can be booked twice
+);
+INSERT INTO "journal" VALUES(1,'equal','2024-03-14T13:30:00+00:00','deposit',NULL,0,5000000,0,0,NULL,0,'opening','equal');
+INSERT INTO "journal" VALUES(2,'hold','2024-03-14T13:30:00+00:00','deposit',NULL,0,5000000,0,0,NULL,0,'opening','hold');
+INSERT INTO "journal" VALUES(3,'cvar','2024-03-14T13:30:00+00:00','deposit',NULL,0,5000000,0,0,NULL,0,'opening','cvar');
+INSERT INTO "journal" VALUES(4,'gone','2024-03-14T13:30:00+00:00','deposit',NULL,0,5000000,0,0,NULL,0,'opening','gone');
+INSERT INTO "journal" VALUES(5,'hold','2024-03-14T20:00:00+00:00','trade','AAA',175,-1226050,1226050,0,70.06,0,'20240314T200000-2be537759d-AAA','1');
+INSERT INTO "journal" VALUES(6,'hold','2024-03-14T20:00:00+00:00','trade','BBB',497,-1244488,1244488,0,25.04,0,'20240314T200000-2be537759d-BBB','1');
+INSERT INTO "journal" VALUES(7,'hold','2024-03-14T20:00:00+00:00','trade','CCC',301,-1251859,1251859,0,41.59,0,'20240314T200000-2be537759d-CCC','1');
+INSERT INTO "journal" VALUES(8,'hold','2024-03-14T20:00:00+00:00','trade','DDD',441,-1257291,1257291,0,28.51,0,'20240314T200000-2be537759d-DDD','1');
+INSERT INTO "journal" VALUES(9,'equal','2024-03-15T13:30:00+00:00','interest',NULL,0,537,0,0,NULL,0,'interest 2024-03-15',':equal');
+INSERT INTO "journal" VALUES(10,'equal','2024-03-15T14:00:00+00:00','trade','CCC',400,-1661532,1661532,0,41.538306,0,'20240314T200000-30eac2b29f-CCC','1');
+INSERT INTO "journal" VALUES(11,'cvar','2024-03-15T14:00:00+00:00','trade','CCC',414,-1719342,1719342,0,41.53,0,'20240314T200000-a338029ea0-CCC','1');
+INSERT INTO "journal" VALUES(12,'gone','2024-03-15T14:00:00+00:00','trade','CCC',1199,-4979447,4979447,0,41.53,0,'20240314T200000-80e0218b34-CCC','1');
+INSERT INTO "journal" VALUES(13,'equal','2024-03-15T20:00:00+00:00','trade','AAA',237,-1689437,1689437,0,71.284254,0,'20240314T200000-30eac2b29f-AAA','1');
+INSERT INTO "journal" VALUES(14,'equal','2024-03-15T20:00:00+00:00','trade','BBB',658,-1649278,1649278,0,25.065012,0,'20240314T200000-30eac2b29f-BBB','1');
+INSERT INTO "journal" VALUES(15,'cvar','2024-03-15T20:00:00+00:00','trade','AAA',297,-2116719,2116719,0,71.27,0,'20240314T200000-a338029ea0-AAA','1');
+INSERT INTO "journal" VALUES(16,'cvar','2024-03-15T20:00:00+00:00','trade','BBB',464,-1162784,1162784,0,25.06,0,'20240314T200000-a338029ea0-BBB','1');
+INSERT INTO "journal" VALUES(17,'equal','2024-03-18T13:30:00+00:00','split','AAA',118,2376,-2376,0,47.5133333333333,0,'split AAA 2024-03-18',':equal');
+INSERT INTO "journal" VALUES(18,'hold','2024-03-18T13:30:00+00:00','split','AAA',87,2376,-2335,0,47.5133333333333,0,'split AAA 2024-03-18',':hold');
+INSERT INTO "journal" VALUES(19,'cvar','2024-03-18T13:30:00+00:00','split','AAA',148,2376,-2376,0,47.5133333333333,0,'split AAA 2024-03-18',':cvar');
+INSERT INTO "journal" VALUES(20,'equal','2024-03-18T20:00:00+00:00','trade','BBB',1,-2541,2541,0,25.40508,0,'20240315T200000-30eac2b29f-BBB','1');
+INSERT INTO "journal" VALUES(21,'cvar','2024-03-18T20:00:00+00:00','trade','BBB',1,-2540,2540,0,25.4,0,'20240315T200000-a338029ea0-BBB','1');
+INSERT INTO "journal" VALUES(22,'equal','2024-03-19T13:30:00+00:00','rename','BBB',-659,0,-1651819,0,NULL,0,'rename BBB 2024-03-19','out:equal');
+INSERT INTO "journal" VALUES(23,'equal','2024-03-19T13:30:00+00:00','rename','BBX',659,0,1651819,0,NULL,0,'rename BBB 2024-03-19','in:equal');
+INSERT INTO "journal" VALUES(24,'hold','2024-03-19T13:30:00+00:00','rename','BBB',-497,0,-1244488,0,NULL,0,'rename BBB 2024-03-19','out:hold');
+INSERT INTO "journal" VALUES(25,'hold','2024-03-19T13:30:00+00:00','rename','BBX',497,0,1244488,0,NULL,0,'rename BBB 2024-03-19','in:hold');
+INSERT INTO "journal" VALUES(26,'cvar','2024-03-19T13:30:00+00:00','rename','BBB',-465,0,-1165324,0,NULL,0,'rename BBB 2024-03-19','out:cvar');
+INSERT INTO "journal" VALUES(27,'cvar','2024-03-19T13:30:00+00:00','rename','BBX',465,0,1165324,0,NULL,0,'rename BBB 2024-03-19','in:cvar');
+INSERT INTO "journal" VALUES(28,'equal','2024-03-19T20:00:00+00:00','trade','AAA',-6,28920,-28514,0,48.200358,0,'20240318T200000-30eac2b29f-AAA','1');
+INSERT INTO "journal" VALUES(29,'equal','2024-03-19T20:00:00+00:00','trade','CCC',2,-8402,8402,0,42.0084,0,'20240318T200000-30eac2b29f-CCC','1');
+INSERT INTO "journal" VALUES(30,'cvar','2024-03-19T20:00:00+00:00','trade','AAA',-151,727971,-717451,0,48.21,0,'20240318T200000-a338029ea0-AAA','1');
+INSERT INTO "journal" VALUES(31,'cvar','2024-03-19T20:00:00+00:00','trade','CCC',59,-247800,247800,0,42.0,0,'20240318T200000-a338029ea0-CCC','1');
+INSERT INTO "journal" VALUES(32,'equal','2024-03-20T13:30:00+00:00','interest',NULL,0,2,0,0,NULL,0,'interest 2024-03-20',':equal');
+INSERT INTO "journal" VALUES(33,'equal','2024-03-20T13:30:00+00:00','dividend','CCC',0,0,0,0,NULL,16080,'dividend CCC 2024-03-20',':equal');
+INSERT INTO "journal" VALUES(34,'hold','2024-03-20T13:30:00+00:00','dividend','CCC',0,0,0,0,NULL,12040,'dividend CCC 2024-03-20',':hold');
+INSERT INTO "journal" VALUES(35,'cvar','2024-03-20T13:30:00+00:00','dividend','CCC',0,0,0,0,NULL,18920,'dividend CCC 2024-03-20',':cvar');
+INSERT INTO "journal" VALUES(36,'hold','2024-03-20T13:30:00+00:00','delisting','DDD',-441,1367100,-1257291,0,31.0,0,'delisting DDD 2024-03-20',':hold');
+INSERT INTO "journal" VALUES(37,'equal','2024-03-20T20:00:00+00:00','trade','AAA',1,-4907,4907,0,49.069812,0,'20240319T200000-30eac2b29f-AAA','1');
+INSERT INTO "journal" VALUES(38,'equal','2024-03-20T20:00:00+00:00','trade','BBX',2,-5139,5139,0,25.695138,0,'20240319T200000-30eac2b29f-BBX','1');
+INSERT INTO "journal" VALUES(39,'cvar','2024-03-20T20:00:00+00:00','trade','CCC',-38,161728,-158037,0,42.56,0,'20240319T200000-a338029ea0-CCC','1');
+INSERT INTO "journal" VALUES(40,'cvar','2024-03-20T20:00:00+00:00','trade','AAA',38,-186428,186428,0,49.06,0,'20240319T200000-a338029ea0-AAA','1');
+INSERT INTO "journal" VALUES(41,'cvar','2024-03-20T20:00:00+00:00','trade','BBX',175,-449575,449575,0,25.69,0,'20240319T200000-a338029ea0-BBX','1');
+INSERT INTO "journal" VALUES(42,'equal','2024-03-21T13:30:00+00:00','interest',NULL,0,1,0,0,NULL,0,'interest 2024-03-21',':equal');
+INSERT INTO "journal" VALUES(43,'equal','2024-03-21T20:00:00+00:00','trade','AAA',-1,4883,-4753,0,48.830232,0,'20240320T200000-30eac2b29f-AAA','1');
+INSERT INTO "journal" VALUES(44,'equal','2024-03-21T20:00:00+00:00','trade','BBX',2,-5199,5199,0,25.995198,0,'20240320T200000-30eac2b29f-BBX','1');
+INSERT INTO "journal" VALUES(45,'cvar','2024-03-21T20:00:00+00:00','trade','CCC',-214,910570,-889996,0,42.55,0,'20240320T200000-a338029ea0-CCC','1');
+INSERT INTO "journal" VALUES(46,'cvar','2024-03-21T20:00:00+00:00','trade','AAA',62,-302808,302808,0,48.84,0,'20240320T200000-a338029ea0-AAA','1');
+INSERT INTO "journal" VALUES(47,'cvar','2024-03-21T20:00:00+00:00','trade','BBX',234,-608166,608166,0,25.99,0,'20240320T200000-a338029ea0-BBX','1');
+CREATE TABLE model_states (
+    key TEXT PRIMARY KEY,
+    settings TEXT NOT NULL,
+    date TEXT NOT NULL,
+    state TEXT NOT NULL,
+    seconds REAL NOT NULL,  -- that this day took
+    slowest_seconds REAL NOT NULL  -- of any day since the daemon started
+);
+INSERT INTO "model_states" VALUES('1cd9e8aca7b6b5a6','{"kind":"garch-copula","window":50,"mean":"ar1","volatility":"garch","innovations":"t","tails":"parametric","copula":"student","shrinkage":0.0,"criterion":"mbicv","truncation":null,"groups":1,"scenarios":200,"refit_every":1,"reselect_every":63}','2024-03-21','{"last_done":{"filter":"2024-03-21","reselect":"2024-03-14","refit":"2024-03-21","cold start":"2024-03-21"},"age":{"reselect":5,"refit":0,"cold start":0},"margins":[{"symbol":"AAA","mean":0.003244059758001001,"variance":0.0000954950472312252,"parameters":{"constant":0.003145012449582451,"ar":-0.022037989026707144,"omega":2.1146381521422346e-7,"alpha":0.0,"beta":1.0,"nu":500.0,"ma":0.0,"gamma":0.0,"skew":0.0,"volatility":"garch","innovations":"t"},"tails":{"kind":"parametric"},"starts":{"garch":{"constant":0.003145012449582451,"ar":-0.022037989026707144,"omega":2.1146381521422346e-7,"alpha":0.0,"beta":1.0,"nu":500.0,"ma":0.0,"gamma":0.0,"skew":0.0,"volatility":"garch","innovations":"t"}},"diagnostics":{"log_likelihood":159.52132088002796,"aic":-307.0426417600559,"fallback":null,"reason":null,"ks_distance":0.07559051736528316,"ks_p_value":0.9330684528987251}},{"symbol":"BBX","mean":0.003543414578140601,"variance":0.00009429957227074361,"parameters":{"constant":0.000050617450593664404,"ar":0.30084287996815656,"omega":0.00007465023370865311,"alpha":0.22030577121489284,"beta":0.0,"nu":500.0,"ma":0.0,"gamma":0.0,"skew":0.0,"volatility":"garch","innovations":"t"},"tails":{"kind":"parametric"},"starts":{"garch":{"constant":0.000050617450593664404,"ar":0.30084287996815656,"omega":0.00007465023370865311,"alpha":0.22030577121489284,"beta":0.0,"nu":500.0,"ma":0.0,"gamma":0.0,"skew":0.0,"volatility":"garch","innovations":"t"}},"diagnostics":{"log_likelihood":158.11247256909832,"aic":-304.22494513819663,"fallback":null,"reason":null,"ks_distance":0.11241898785655965,"ks_p_value":0.5405837462594246}},{"symbol":"CCC","mean":0.0011516583702163925,"variance":0.00008789022677646765,"parameters":{"constant":0.0011003801957468042,"ar":-0.21821427045105438,"omega":4.225430812108277e-7,"alpha":0.0,"beta":1.0,"nu":500.0,"ma":0.0,"gamma":0.0,"skew":0.0,"volatility":"garch","innovations":"t"},"tails":{"kind":"parametric"},"starts":{"garch":{"constant":0.0011003801957468042,"ar":-0.21821427045105438,"omega":4.225430812108277e-7,"alpha":0.0,"beta":1.0,"nu":500.0,"ma":0.0,"gamma":0.0,"skew":0.0,"volatility":"garch","innovations":"t"}},"diagnostics":{"log_likelihood":163.434616327864,"aic":-314.869232655728,"fallback":null,"reason":null,"ks_distance":0.1094673237189576,"ks_p_value":0.5751305410730323}}],"copula":{"family":"student","summary":{"nu":184.33787349275977,"mean correlation":-0.06808123696823487},"correlation":[[1.0,-0.015014422266037789,-0.04333677342284185],[-0.015014422266037789,1.0,-0.145892515215825],[-0.04333677342284185,-0.145892515215825,1.0]],"nu":184.33787349275977}}',2.38882999997258593793e-03,3.32694960000026185298e-02);
+CREATE TABLE orders (
+    id TEXT PRIMARY KEY,
+    portfolio TEXT NOT NULL,
+    created_at TEXT NOT NULL,
+    deadline TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    quantity INTEGER NOT NULL,
+    limit_price REAL,
+    filled INTEGER NOT NULL,
+    status TEXT NOT NULL,
+    reason TEXT
+);
+INSERT INTO "orders" VALUES('20240314T200000-30eac2b29f-AAA','equal','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','AAA',237,NULL,237,'filled',NULL);
+INSERT INTO "orders" VALUES('20240314T200000-30eac2b29f-BBB','equal','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','BBB',664,NULL,658,'cancelled','not enough cash for the rest');
+INSERT INTO "orders" VALUES('20240314T200000-30eac2b29f-CCC','equal','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','CCC',400,NULL,400,'filled',NULL);
+INSERT INTO "orders" VALUES('20240314T200000-2be537759d-AAA','hold','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','AAA',175,NULL,175,'filled',NULL);
+INSERT INTO "orders" VALUES('20240314T200000-2be537759d-BBB','hold','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','BBB',497,NULL,497,'filled',NULL);
+INSERT INTO "orders" VALUES('20240314T200000-2be537759d-CCC','hold','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','CCC',301,NULL,301,'filled',NULL);
+INSERT INTO "orders" VALUES('20240314T200000-2be537759d-DDD','hold','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','DDD',441,NULL,441,'filled',NULL);
+INSERT INTO "orders" VALUES('20240314T200000-a338029ea0-AAA','cvar','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','AAA',297,NULL,297,'filled',NULL);
+INSERT INTO "orders" VALUES('20240314T200000-a338029ea0-BBB','cvar','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','BBB',473,NULL,464,'cancelled','not enough cash for the rest');
+INSERT INTO "orders" VALUES('20240314T200000-a338029ea0-CCC','cvar','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','CCC',414,NULL,414,'filled',NULL);
+INSERT INTO "orders" VALUES('20240314T200000-80e0218b34-CCC','gone','2024-03-14T20:00:00+00:00','2024-03-15T20:00:00+00:00','CCC',1199,NULL,1199,'filled',NULL);
+INSERT INTO "orders" VALUES('20240315T200000-30eac2b29f-AAA','equal','2024-03-15T20:00:00+00:00','2024-03-18T20:00:00+00:00','AAA',-4,NULL,0,'cancelled','withdrawn: a split');
+INSERT INTO "orders" VALUES('20240315T200000-30eac2b29f-BBB','equal','2024-03-15T20:00:00+00:00','2024-03-18T20:00:00+00:00','BBB',1,NULL,1,'filled','cut from 6 to fit the cash');
+INSERT INTO "orders" VALUES('20240315T200000-a338029ea0-AAA','cvar','2024-03-15T20:00:00+00:00','2024-03-18T20:00:00+00:00','AAA',-86,NULL,0,'cancelled','withdrawn: a split');
+INSERT INTO "orders" VALUES('20240315T200000-a338029ea0-BBB','cvar','2024-03-15T20:00:00+00:00','2024-03-18T20:00:00+00:00','BBB',1,NULL,1,'filled','cut from 141 to fit the cash');
+INSERT INTO "orders" VALUES('20240315T200000-a338029ea0-CCC','cvar','2024-03-15T20:00:00+00:00','2024-03-18T20:00:00+00:00','CCC',60,NULL,0,'cancelled','not enough cash');
+INSERT INTO "orders" VALUES('20240315T200000-80e0218b34-CCC','gone','2024-03-15T20:00:00+00:00','2024-03-18T20:00:00+00:00','CCC',2,NULL,0,'waiting',NULL);
+INSERT INTO "orders" VALUES('20240318T200000-30eac2b29f-AAA','equal','2024-03-18T20:00:00+00:00','2024-03-19T20:00:00+00:00','AAA',-6,NULL,-6,'filled',NULL);
+INSERT INTO "orders" VALUES('20240318T200000-30eac2b29f-BBB','equal','2024-03-18T20:00:00+00:00','2024-03-19T20:00:00+00:00','BBB',4,NULL,0,'cancelled','withdrawn: a rename');
+INSERT INTO "orders" VALUES('20240318T200000-30eac2b29f-CCC','equal','2024-03-18T20:00:00+00:00','2024-03-19T20:00:00+00:00','CCC',2,NULL,2,'filled',NULL);
+INSERT INTO "orders" VALUES('20240318T200000-a338029ea0-AAA','cvar','2024-03-18T20:00:00+00:00','2024-03-19T20:00:00+00:00','AAA',-151,NULL,-151,'filled',NULL);
+INSERT INTO "orders" VALUES('20240318T200000-a338029ea0-BBB','cvar','2024-03-18T20:00:00+00:00','2024-03-19T20:00:00+00:00','BBB',186,NULL,0,'cancelled','withdrawn: a rename');
+INSERT INTO "orders" VALUES('20240318T200000-a338029ea0-CCC','cvar','2024-03-18T20:00:00+00:00','2024-03-19T20:00:00+00:00','CCC',59,NULL,59,'filled',NULL);
+INSERT INTO "orders" VALUES('20240319T200000-30eac2b29f-AAA','equal','2024-03-19T20:00:00+00:00','2024-03-20T20:00:00+00:00','AAA',1,NULL,1,'filled',NULL);
+INSERT INTO "orders" VALUES('20240319T200000-30eac2b29f-BBX','equal','2024-03-19T20:00:00+00:00','2024-03-20T20:00:00+00:00','BBX',2,NULL,2,'filled',NULL);
+INSERT INTO "orders" VALUES('20240319T200000-a338029ea0-CCC','cvar','2024-03-19T20:00:00+00:00','2024-03-20T20:00:00+00:00','CCC',-38,NULL,-38,'filled',NULL);
+INSERT INTO "orders" VALUES('20240319T200000-a338029ea0-AAA','cvar','2024-03-19T20:00:00+00:00','2024-03-20T20:00:00+00:00','AAA',38,NULL,38,'filled',NULL);
+INSERT INTO "orders" VALUES('20240319T200000-a338029ea0-BBX','cvar','2024-03-19T20:00:00+00:00','2024-03-20T20:00:00+00:00','BBX',175,NULL,175,'filled',NULL);
+INSERT INTO "orders" VALUES('20240320T200000-30eac2b29f-AAA','equal','2024-03-20T20:00:00+00:00','2024-03-21T20:00:00+00:00','AAA',-1,NULL,-1,'filled',NULL);
+INSERT INTO "orders" VALUES('20240320T200000-30eac2b29f-BBX','equal','2024-03-20T20:00:00+00:00','2024-03-21T20:00:00+00:00','BBX',2,NULL,2,'filled',NULL);
+INSERT INTO "orders" VALUES('20240320T200000-a338029ea0-CCC','cvar','2024-03-20T20:00:00+00:00','2024-03-21T20:00:00+00:00','CCC',-214,NULL,-214,'filled',NULL);
+INSERT INTO "orders" VALUES('20240320T200000-a338029ea0-AAA','cvar','2024-03-20T20:00:00+00:00','2024-03-21T20:00:00+00:00','AAA',62,NULL,62,'filled',NULL);
+INSERT INTO "orders" VALUES('20240320T200000-a338029ea0-BBX','cvar','2024-03-20T20:00:00+00:00','2024-03-21T20:00:00+00:00','BBX',234,NULL,234,'filled',NULL);
+INSERT INTO "orders" VALUES('20240321T200000-30eac2b29f-BBX','equal','2024-03-21T20:00:00+00:00','2024-03-22T20:00:00+00:00','BBX',-2,NULL,0,'open',NULL);
+INSERT INTO "orders" VALUES('20240321T200000-30eac2b29f-AAA','equal','2024-03-21T20:00:00+00:00','2024-03-22T20:00:00+00:00','AAA',1,NULL,0,'waiting',NULL);
+INSERT INTO "orders" VALUES('20240321T200000-a338029ea0-AAA','cvar','2024-03-21T20:00:00+00:00','2024-03-22T20:00:00+00:00','AAA',-77,NULL,0,'open',NULL);
+INSERT INTO "orders" VALUES('20240321T200000-a338029ea0-BBX','cvar','2024-03-21T20:00:00+00:00','2024-03-22T20:00:00+00:00','BBX',-175,NULL,0,'open',NULL);
+INSERT INTO "orders" VALUES('20240321T200000-a338029ea0-CCC','cvar','2024-03-21T20:00:00+00:00','2024-03-22T20:00:00+00:00','CCC',194,NULL,0,'waiting',NULL);
+CREATE TABLE portfolios (
+    name TEXT PRIMARY KEY,
+    position INTEGER,  -- in the config; NULL once taken out of it
+    opening_cents INTEGER NOT NULL,
+    model_key TEXT,
+    next_decision TEXT,
+    state TEXT NOT NULL DEFAULT '{}'  -- JSON: mode, halts, and what ties it to a broker's account
+) WITHOUT ROWID;
+INSERT INTO "portfolios" VALUES('cvar',2,5000000,'1cd9e8aca7b6b5a6','2024-03-22','{"mode":"active","halt":null,"is_urgent":false,"peak_cents":5161580,"close_cents":5161580,"traded_at_close_cents":8596431,"marked":null,"marked_cash_cents":0,"marks":[],"alerted":[],"receivables":[{"reference":"dividend CCC 2024-03-20","symbol":"CCC","cents":18920,"due":"2024-03-27"}],"exposure":{"AAA":0.3728114259587181,"BBX":0.4400834628156495,"CCC":0.18218355619790838},"awaited_var":{"var_95":0.0056988780282200314,"raw_var_95":0.005733174081661577,"var_99":0.010631123666174627,"raw_var_99":0.010643888672045758},"log_scales":{"95":-0.006000000000000005,"99":-0.001200000000000001},"forecast_days":4,"breaches":{"var_95":0,"raw_var_95":0,"var_99":0,"raw_var_99":0},"account_id":null,"linked_at":null,"spare_cents":0,"reconciled_on":null,"activities":{},"differences":{},"cash_difference_cents":0}');
+INSERT INTO "portfolios" VALUES('equal',0,5000000,NULL,'2024-03-22','{"mode":"active","halt":null,"is_urgent":false,"peak_cents":5164527,"close_cents":5164527,"traded_at_close_cents":5060238,"marked":null,"marked_cash_cents":0,"marks":[],"alerted":[],"receivables":[{"reference":"dividend CCC 2024-03-20","symbol":"CCC","cents":16080,"due":"2024-03-27"}],"exposure":{},"awaited_var":{},"log_scales":{},"forecast_days":0,"breaches":{},"account_id":null,"linked_at":null,"spare_cents":0,"reconciled_on":null,"activities":{},"differences":{},"cash_difference_cents":0}');
+INSERT INTO "portfolios" VALUES('gone',NULL,5000000,NULL,'2024-03-18','{"mode":"active","halt":null,"is_urgent":false,"peak_cents":5000000,"close_cents":5000000,"traded_at_close_cents":4979447,"marked":null,"marked_cash_cents":0,"marks":[],"alerted":[],"receivables":[],"exposure":{},"awaited_var":{},"log_scales":{},"forecast_days":0,"breaches":{},"account_id":null,"linked_at":null,"spare_cents":0,"reconciled_on":null,"activities":{},"differences":{},"cash_difference_cents":0}');
+INSERT INTO "portfolios" VALUES('hold',1,5000000,NULL,NULL,'{"mode":"active","halt":null,"is_urgent":false,"peak_cents":5253894,"close_cents":5253894,"traded_at_close_cents":4979688,"marked":null,"marked_cash_cents":0,"marks":[],"alerted":[],"receivables":[{"reference":"dividend CCC 2024-03-20","symbol":"CCC","cents":12040,"due":"2024-03-27"}],"exposure":{},"awaited_var":{},"log_scales":{},"forecast_days":0,"breaches":{},"account_id":null,"linked_at":null,"spare_cents":0,"reconciled_on":null,"activities":{},"differences":{},"cash_difference_cents":0}');
+CREATE TABLE positions (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    quantity INTEGER NOT NULL CHECK (quantity > 0),
+    price REAL NOT NULL,
+    value_cents INTEGER NOT NULL,
+    cost_cents INTEGER NOT NULL,
+    stale INTEGER NOT NULL,
+    PRIMARY KEY (portfolio, date, symbol)
+) WITHOUT ROWID;
+INSERT INTO "positions" VALUES('cvar','2024-03-15','AAA',297,71.27,2116719,2116719,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-15','BBB',464,25.06,1162784,1162784,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-15','CCC',414,41.53,1719342,1719342,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-18','AAA',445,48.25,2147125,2114343,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-18','BBB',465,25.4,1181100,1165324,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-18','CCC',414,41.83,1731762,1719342,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-19','AAA',294,48.21,1417374,1396892,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-19','BBX',465,25.51,1186215,1165324,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-19','CCC',473,42.0,1986600,1967142,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-20','AAA',332,49.06,1628792,1583320,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-20','BBX',640,25.69,1644160,1614899,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-20','CCC',435,42.56,1851360,1809105,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-21','AAA',394,48.84,1924296,1886128,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-21','BBX',874,25.99,2271526,2223065,0);
+INSERT INTO "positions" VALUES('cvar','2024-03-21','CCC',221,42.55,940355,919109,0);
+INSERT INTO "positions" VALUES('equal','2024-03-15','AAA',237,71.27,1689099,1689437,0);
+INSERT INTO "positions" VALUES('equal','2024-03-15','BBB',658,25.06,1648948,1649278,0);
+INSERT INTO "positions" VALUES('equal','2024-03-15','CCC',400,41.53,1661200,1661532,0);
+INSERT INTO "positions" VALUES('equal','2024-03-18','AAA',355,48.25,1712875,1687061,0);
+INSERT INTO "positions" VALUES('equal','2024-03-18','BBB',659,25.4,1673860,1651819,0);
+INSERT INTO "positions" VALUES('equal','2024-03-18','CCC',400,41.83,1673200,1661532,0);
+INSERT INTO "positions" VALUES('equal','2024-03-19','AAA',349,48.21,1682529,1658547,0);
+INSERT INTO "positions" VALUES('equal','2024-03-19','BBX',659,25.51,1681109,1651819,0);
+INSERT INTO "positions" VALUES('equal','2024-03-19','CCC',402,42.0,1688400,1669934,0);
+INSERT INTO "positions" VALUES('equal','2024-03-20','AAA',350,49.06,1717100,1663454,0);
+INSERT INTO "positions" VALUES('equal','2024-03-20','BBX',661,25.69,1698109,1656958,0);
+INSERT INTO "positions" VALUES('equal','2024-03-20','CCC',402,42.56,1710912,1669934,0);
+INSERT INTO "positions" VALUES('equal','2024-03-21','AAA',349,48.84,1704516,1658701,0);
+INSERT INTO "positions" VALUES('equal','2024-03-21','BBX',663,25.99,1723137,1662157,0);
+INSERT INTO "positions" VALUES('equal','2024-03-21','CCC',402,42.55,1710510,1669934,0);
+INSERT INTO "positions" VALUES('gone','2024-03-15','CCC',1199,41.53,4979447,4979447,0);
+INSERT INTO "positions" VALUES('hold','2024-03-14','AAA',175,70.06,1226050,1226050,0);
+INSERT INTO "positions" VALUES('hold','2024-03-14','BBB',497,25.04,1244488,1244488,0);
+INSERT INTO "positions" VALUES('hold','2024-03-14','CCC',301,41.59,1251859,1251859,0);
+INSERT INTO "positions" VALUES('hold','2024-03-14','DDD',441,28.51,1257291,1257291,0);
+INSERT INTO "positions" VALUES('hold','2024-03-15','AAA',175,71.27,1247225,1226050,0);
+INSERT INTO "positions" VALUES('hold','2024-03-15','BBB',497,25.06,1245482,1244488,0);
+INSERT INTO "positions" VALUES('hold','2024-03-15','CCC',301,41.53,1250053,1251859,0);
+INSERT INTO "positions" VALUES('hold','2024-03-15','DDD',441,28.45,1254645,1257291,0);
+INSERT INTO "positions" VALUES('hold','2024-03-18','AAA',262,48.25,1264150,1223715,0);
+INSERT INTO "positions" VALUES('hold','2024-03-18','BBB',497,25.4,1262380,1244488,0);
+INSERT INTO "positions" VALUES('hold','2024-03-18','CCC',301,41.83,1259083,1251859,0);
+INSERT INTO "positions" VALUES('hold','2024-03-18','DDD',441,28.5,1256850,1257291,0);
+INSERT INTO "positions" VALUES('hold','2024-03-19','AAA',262,48.21,1263102,1223715,0);
+INSERT INTO "positions" VALUES('hold','2024-03-19','BBX',497,25.51,1267847,1244488,0);
+INSERT INTO "positions" VALUES('hold','2024-03-19','CCC',301,42.0,1264200,1251859,0);
+INSERT INTO "positions" VALUES('hold','2024-03-19','DDD',441,28.53,1258173,1257291,0);
+INSERT INTO "positions" VALUES('hold','2024-03-20','AAA',262,49.06,1285372,1223715,0);
+INSERT INTO "positions" VALUES('hold','2024-03-20','BBX',497,25.69,1276793,1244488,0);
+INSERT INTO "positions" VALUES('hold','2024-03-20','CCC',301,42.56,1281056,1251859,0);
+INSERT INTO "positions" VALUES('hold','2024-03-21','AAA',262,48.84,1279608,1223715,0);
+INSERT INTO "positions" VALUES('hold','2024-03-21','BBX',497,25.99,1291703,1244488,0);
+INSERT INTO "positions" VALUES('hold','2024-03-21','CCC',301,42.55,1280755,1251859,0);
+CREATE TABLE prices (
+    date TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    open REAL,
+    close REAL NOT NULL,
+    PRIMARY KEY (date, symbol)
+) WITHOUT ROWID;
+INSERT INTO "prices" VALUES('2024-01-02','AAA',NULL,60.77);
+INSERT INTO "prices" VALUES('2024-01-02','BBB',NULL,25.36);
+INSERT INTO "prices" VALUES('2024-01-02','CCC',NULL,40.03);
+INSERT INTO "prices" VALUES('2024-01-02','DDD',NULL,29.77);
+INSERT INTO "prices" VALUES('2024-01-02','IDX',NULL,98.91);
+INSERT INTO "prices" VALUES('2024-01-03','AAA',NULL,60.79);
+INSERT INTO "prices" VALUES('2024-01-03','BBB',NULL,25.1);
+INSERT INTO "prices" VALUES('2024-01-03','CCC',NULL,39.45);
+INSERT INTO "prices" VALUES('2024-01-03','DDD',NULL,29.83);
+INSERT INTO "prices" VALUES('2024-01-03','IDX',NULL,99.04);
+INSERT INTO "prices" VALUES('2024-01-04','AAA',NULL,61.12);
+INSERT INTO "prices" VALUES('2024-01-04','BBB',NULL,24.87);
+INSERT INTO "prices" VALUES('2024-01-04','CCC',NULL,39.45);
+INSERT INTO "prices" VALUES('2024-01-04','DDD',NULL,29.81);
+INSERT INTO "prices" VALUES('2024-01-04','IDX',NULL,97.55);
+INSERT INTO "prices" VALUES('2024-01-05','AAA',NULL,61.45);
+INSERT INTO "prices" VALUES('2024-01-05','BBB',NULL,24.95);
+INSERT INTO "prices" VALUES('2024-01-05','CCC',NULL,40.39);
+INSERT INTO "prices" VALUES('2024-01-05','DDD',NULL,29.87);
+INSERT INTO "prices" VALUES('2024-01-05','IDX',NULL,97.41);
+INSERT INTO "prices" VALUES('2024-01-08','AAA',NULL,62.21);
+INSERT INTO "prices" VALUES('2024-01-08','BBB',NULL,25.0);
+INSERT INTO "prices" VALUES('2024-01-08','CCC',NULL,40.76);
+INSERT INTO "prices" VALUES('2024-01-08','DDD',NULL,29.76);
+INSERT INTO "prices" VALUES('2024-01-08','IDX',NULL,97.62);
+INSERT INTO "prices" VALUES('2024-01-09','AAA',NULL,62.85);
+INSERT INTO "prices" VALUES('2024-01-09','BBB',NULL,25.17);
+INSERT INTO "prices" VALUES('2024-01-09','CCC',NULL,40.81);
+INSERT INTO "prices" VALUES('2024-01-09','DDD',NULL,29.44);
+INSERT INTO "prices" VALUES('2024-01-09','IDX',NULL,98.05);
+INSERT INTO "prices" VALUES('2024-01-10','AAA',NULL,62.9);
+INSERT INTO "prices" VALUES('2024-01-10','BBB',NULL,25.35);
+INSERT INTO "prices" VALUES('2024-01-10','CCC',NULL,40.9);
+INSERT INTO "prices" VALUES('2024-01-10','DDD',NULL,29.76);
+INSERT INTO "prices" VALUES('2024-01-10','IDX',NULL,98.0);
+INSERT INTO "prices" VALUES('2024-01-11','AAA',NULL,63.03);
+INSERT INTO "prices" VALUES('2024-01-11','BBB',NULL,25.52);
+INSERT INTO "prices" VALUES('2024-01-11','CCC',NULL,40.46);
+INSERT INTO "prices" VALUES('2024-01-11','DDD',NULL,29.64);
+INSERT INTO "prices" VALUES('2024-01-11','IDX',NULL,97.51);
+INSERT INTO "prices" VALUES('2024-01-12','AAA',NULL,64.28);
+INSERT INTO "prices" VALUES('2024-01-12','BBB',NULL,25.5);
+INSERT INTO "prices" VALUES('2024-01-12','CCC',NULL,40.72);
+INSERT INTO "prices" VALUES('2024-01-12','DDD',NULL,29.82);
+INSERT INTO "prices" VALUES('2024-01-12','IDX',NULL,97.24);
+INSERT INTO "prices" VALUES('2024-01-16','AAA',NULL,63.28);
+INSERT INTO "prices" VALUES('2024-01-16','BBB',NULL,25.75);
+INSERT INTO "prices" VALUES('2024-01-16','CCC',NULL,40.55);
+INSERT INTO "prices" VALUES('2024-01-16','DDD',NULL,30.03);
+INSERT INTO "prices" VALUES('2024-01-16','IDX',NULL,95.97);
+INSERT INTO "prices" VALUES('2024-01-17','AAA',NULL,63.0);
+INSERT INTO "prices" VALUES('2024-01-17','BBB',NULL,26.07);
+INSERT INTO "prices" VALUES('2024-01-17','CCC',NULL,41.13);
+INSERT INTO "prices" VALUES('2024-01-17','DDD',NULL,29.64);
+INSERT INTO "prices" VALUES('2024-01-17','IDX',NULL,94.69);
+INSERT INTO "prices" VALUES('2024-01-18','AAA',NULL,62.97);
+INSERT INTO "prices" VALUES('2024-01-18','BBB',NULL,26.26);
+INSERT INTO "prices" VALUES('2024-01-18','CCC',NULL,41.2);
+INSERT INTO "prices" VALUES('2024-01-18','DDD',NULL,29.73);
+INSERT INTO "prices" VALUES('2024-01-18','IDX',NULL,93.75);
+INSERT INTO "prices" VALUES('2024-01-19','AAA',NULL,63.34);
+INSERT INTO "prices" VALUES('2024-01-19','BBB',NULL,26.55);
+INSERT INTO "prices" VALUES('2024-01-19','CCC',NULL,41.02);
+INSERT INTO "prices" VALUES('2024-01-19','DDD',NULL,29.3);
+INSERT INTO "prices" VALUES('2024-01-19','IDX',NULL,93.04);
+INSERT INTO "prices" VALUES('2024-01-22','AAA',NULL,63.82);
+INSERT INTO "prices" VALUES('2024-01-22','BBB',NULL,26.09);
+INSERT INTO "prices" VALUES('2024-01-22','CCC',NULL,40.98);
+INSERT INTO "prices" VALUES('2024-01-22','DDD',NULL,29.01);
+INSERT INTO "prices" VALUES('2024-01-22','IDX',NULL,92.92);
+INSERT INTO "prices" VALUES('2024-01-23','AAA',NULL,63.66);
+INSERT INTO "prices" VALUES('2024-01-23','BBB',NULL,26.09);
+INSERT INTO "prices" VALUES('2024-01-23','CCC',NULL,41.6);
+INSERT INTO "prices" VALUES('2024-01-23','DDD',NULL,29.13);
+INSERT INTO "prices" VALUES('2024-01-23','IDX',NULL,94.16);
+INSERT INTO "prices" VALUES('2024-01-24','AAA',NULL,63.57);
+INSERT INTO "prices" VALUES('2024-01-24','BBB',NULL,25.96);
+INSERT INTO "prices" VALUES('2024-01-24','CCC',NULL,41.76);
+INSERT INTO "prices" VALUES('2024-01-24','DDD',NULL,28.3);
+INSERT INTO "prices" VALUES('2024-01-24','IDX',NULL,94.12);
+INSERT INTO "prices" VALUES('2024-01-25','AAA',NULL,63.67);
+INSERT INTO "prices" VALUES('2024-01-25','BBB',NULL,25.64);
+INSERT INTO "prices" VALUES('2024-01-25','CCC',NULL,41.95);
+INSERT INTO "prices" VALUES('2024-01-25','DDD',NULL,28.14);
+INSERT INTO "prices" VALUES('2024-01-25','IDX',NULL,91.81);
+INSERT INTO "prices" VALUES('2024-01-26','AAA',NULL,63.53);
+INSERT INTO "prices" VALUES('2024-01-26','BBB',NULL,25.39);
+INSERT INTO "prices" VALUES('2024-01-26','CCC',NULL,41.73);
+INSERT INTO "prices" VALUES('2024-01-26','DDD',NULL,28.1);
+INSERT INTO "prices" VALUES('2024-01-26','IDX',NULL,92.96);
+INSERT INTO "prices" VALUES('2024-01-29','AAA',NULL,63.6);
+INSERT INTO "prices" VALUES('2024-01-29','BBB',NULL,25.38);
+INSERT INTO "prices" VALUES('2024-01-29','CCC',NULL,41.89);
+INSERT INTO "prices" VALUES('2024-01-29','DDD',NULL,27.59);
+INSERT INTO "prices" VALUES('2024-01-29','IDX',NULL,94.11);
+INSERT INTO "prices" VALUES('2024-01-30','AAA',NULL,62.91);
+INSERT INTO "prices" VALUES('2024-01-30','BBB',NULL,25.49);
+INSERT INTO "prices" VALUES('2024-01-30','CCC',NULL,41.42);
+INSERT INTO "prices" VALUES('2024-01-30','DDD',NULL,27.32);
+INSERT INTO "prices" VALUES('2024-01-30','IDX',NULL,93.74);
+INSERT INTO "prices" VALUES('2024-01-31','AAA',NULL,64.1);
+INSERT INTO "prices" VALUES('2024-01-31','BBB',NULL,25.67);
+INSERT INTO "prices" VALUES('2024-01-31','CCC',NULL,41.17);
+INSERT INTO "prices" VALUES('2024-01-31','DDD',NULL,27.24);
+INSERT INTO "prices" VALUES('2024-01-31','IDX',NULL,92.66);
+INSERT INTO "prices" VALUES('2024-02-01','AAA',NULL,64.08);
+INSERT INTO "prices" VALUES('2024-02-01','BBB',NULL,25.52);
+INSERT INTO "prices" VALUES('2024-02-01','CCC',NULL,41.47);
+INSERT INTO "prices" VALUES('2024-02-01','DDD',NULL,26.87);
+INSERT INTO "prices" VALUES('2024-02-01','IDX',NULL,92.35);
+INSERT INTO "prices" VALUES('2024-02-02','AAA',NULL,63.54);
+INSERT INTO "prices" VALUES('2024-02-02','BBB',NULL,25.34);
+INSERT INTO "prices" VALUES('2024-02-02','CCC',NULL,41.76);
+INSERT INTO "prices" VALUES('2024-02-02','DDD',NULL,26.9);
+INSERT INTO "prices" VALUES('2024-02-02','IDX',NULL,92.89);
+INSERT INTO "prices" VALUES('2024-02-05','AAA',NULL,64.3);
+INSERT INTO "prices" VALUES('2024-02-05','BBB',NULL,25.63);
+INSERT INTO "prices" VALUES('2024-02-05','CCC',NULL,41.19);
+INSERT INTO "prices" VALUES('2024-02-05','DDD',NULL,27.04);
+INSERT INTO "prices" VALUES('2024-02-05','IDX',NULL,91.25);
+INSERT INTO "prices" VALUES('2024-02-06','AAA',NULL,64.26);
+INSERT INTO "prices" VALUES('2024-02-06','BBB',NULL,26.12);
+INSERT INTO "prices" VALUES('2024-02-06','CCC',NULL,41.11);
+INSERT INTO "prices" VALUES('2024-02-06','DDD',NULL,26.94);
+INSERT INTO "prices" VALUES('2024-02-06','IDX',NULL,91.41);
+INSERT INTO "prices" VALUES('2024-02-07','AAA',NULL,64.27);
+INSERT INTO "prices" VALUES('2024-02-07','BBB',NULL,26.13);
+INSERT INTO "prices" VALUES('2024-02-07','CCC',NULL,40.8);
+INSERT INTO "prices" VALUES('2024-02-07','DDD',NULL,27.23);
+INSERT INTO "prices" VALUES('2024-02-07','IDX',NULL,92.22);
+INSERT INTO "prices" VALUES('2024-02-08','AAA',NULL,64.13);
+INSERT INTO "prices" VALUES('2024-02-08','BBB',NULL,26.21);
+INSERT INTO "prices" VALUES('2024-02-08','CCC',NULL,41.07);
+INSERT INTO "prices" VALUES('2024-02-08','DDD',NULL,27.51);
+INSERT INTO "prices" VALUES('2024-02-08','IDX',NULL,92.58);
+INSERT INTO "prices" VALUES('2024-02-09','AAA',NULL,64.58);
+INSERT INTO "prices" VALUES('2024-02-09','BBB',NULL,26.14);
+INSERT INTO "prices" VALUES('2024-02-09','CCC',NULL,40.63);
+INSERT INTO "prices" VALUES('2024-02-09','DDD',NULL,27.37);
+INSERT INTO "prices" VALUES('2024-02-09','IDX',NULL,93.52);
+INSERT INTO "prices" VALUES('2024-02-12','AAA',NULL,65.21);
+INSERT INTO "prices" VALUES('2024-02-12','BBB',NULL,26.18);
+INSERT INTO "prices" VALUES('2024-02-12','CCC',NULL,40.4);
+INSERT INTO "prices" VALUES('2024-02-12','DDD',NULL,27.45);
+INSERT INTO "prices" VALUES('2024-02-12','IDX',NULL,95.08);
+INSERT INTO "prices" VALUES('2024-02-13','AAA',NULL,66.09);
+INSERT INTO "prices" VALUES('2024-02-13','BBB',NULL,26.0);
+INSERT INTO "prices" VALUES('2024-02-13','CCC',NULL,40.38);
+INSERT INTO "prices" VALUES('2024-02-13','DDD',NULL,27.05);
+INSERT INTO "prices" VALUES('2024-02-13','IDX',NULL,94.0);
+INSERT INTO "prices" VALUES('2024-02-14','AAA',NULL,66.21);
+INSERT INTO "prices" VALUES('2024-02-14','BBB',NULL,26.01);
+INSERT INTO "prices" VALUES('2024-02-14','CCC',NULL,40.77);
+INSERT INTO "prices" VALUES('2024-02-14','DDD',NULL,27.39);
+INSERT INTO "prices" VALUES('2024-02-14','IDX',NULL,94.78);
+INSERT INTO "prices" VALUES('2024-02-15','AAA',NULL,67.08);
+INSERT INTO "prices" VALUES('2024-02-15','BBB',NULL,25.87);
+INSERT INTO "prices" VALUES('2024-02-15','CCC',NULL,40.31);
+INSERT INTO "prices" VALUES('2024-02-15','DDD',NULL,27.53);
+INSERT INTO "prices" VALUES('2024-02-15','IDX',NULL,97.32);
+INSERT INTO "prices" VALUES('2024-02-16','AAA',NULL,67.32);
+INSERT INTO "prices" VALUES('2024-02-16','BBB',NULL,25.57);
+INSERT INTO "prices" VALUES('2024-02-16','CCC',NULL,40.41);
+INSERT INTO "prices" VALUES('2024-02-16','DDD',NULL,27.92);
+INSERT INTO "prices" VALUES('2024-02-16','IDX',NULL,96.31);
+INSERT INTO "prices" VALUES('2024-02-20','AAA',NULL,67.86);
+INSERT INTO "prices" VALUES('2024-02-20','BBB',NULL,25.41);
+INSERT INTO "prices" VALUES('2024-02-20','CCC',NULL,40.92);
+INSERT INTO "prices" VALUES('2024-02-20','DDD',NULL,28.14);
+INSERT INTO "prices" VALUES('2024-02-20','IDX',NULL,96.6);
+INSERT INTO "prices" VALUES('2024-02-21','AAA',NULL,69.22);
+INSERT INTO "prices" VALUES('2024-02-21','BBB',NULL,25.31);
+INSERT INTO "prices" VALUES('2024-02-21','CCC',NULL,40.64);
+INSERT INTO "prices" VALUES('2024-02-21','DDD',NULL,28.66);
+INSERT INTO "prices" VALUES('2024-02-21','IDX',NULL,95.75);
+INSERT INTO "prices" VALUES('2024-02-22','AAA',NULL,70.74);
+INSERT INTO "prices" VALUES('2024-02-22','BBB',NULL,25.3);
+INSERT INTO "prices" VALUES('2024-02-22','CCC',NULL,40.22);
+INSERT INTO "prices" VALUES('2024-02-22','DDD',NULL,28.66);
+INSERT INTO "prices" VALUES('2024-02-22','IDX',NULL,95.87);
+INSERT INTO "prices" VALUES('2024-02-23','AAA',NULL,70.88);
+INSERT INTO "prices" VALUES('2024-02-23','BBB',NULL,25.25);
+INSERT INTO "prices" VALUES('2024-02-23','CCC',NULL,40.65);
+INSERT INTO "prices" VALUES('2024-02-23','DDD',NULL,28.0);
+INSERT INTO "prices" VALUES('2024-02-23','IDX',NULL,95.34);
+INSERT INTO "prices" VALUES('2024-02-26','AAA',NULL,70.69);
+INSERT INTO "prices" VALUES('2024-02-26','BBB',NULL,25.71);
+INSERT INTO "prices" VALUES('2024-02-26','CCC',NULL,39.84);
+INSERT INTO "prices" VALUES('2024-02-26','DDD',NULL,27.9);
+INSERT INTO "prices" VALUES('2024-02-26','IDX',NULL,94.25);
+INSERT INTO "prices" VALUES('2024-02-27','AAA',NULL,70.22);
+INSERT INTO "prices" VALUES('2024-02-27','BBB',NULL,25.87);
+INSERT INTO "prices" VALUES('2024-02-27','CCC',NULL,40.0);
+INSERT INTO "prices" VALUES('2024-02-27','DDD',NULL,28.3);
+INSERT INTO "prices" VALUES('2024-02-27','IDX',NULL,93.68);
+INSERT INTO "prices" VALUES('2024-02-28','AAA',NULL,70.41);
+INSERT INTO "prices" VALUES('2024-02-28','BBB',NULL,26.17);
+INSERT INTO "prices" VALUES('2024-02-28','CCC',NULL,40.36);
+INSERT INTO "prices" VALUES('2024-02-28','DDD',NULL,28.2);
+INSERT INTO "prices" VALUES('2024-02-28','IDX',NULL,94.74);
+INSERT INTO "prices" VALUES('2024-02-29','AAA',NULL,69.76);
+INSERT INTO "prices" VALUES('2024-02-29','BBB',NULL,26.64);
+INSERT INTO "prices" VALUES('2024-02-29','CCC',NULL,40.42);
+INSERT INTO "prices" VALUES('2024-02-29','DDD',NULL,28.17);
+INSERT INTO "prices" VALUES('2024-02-29','IDX',NULL,95.0);
+INSERT INTO "prices" VALUES('2024-03-01','AAA',NULL,70.35);
+INSERT INTO "prices" VALUES('2024-03-01','BBB',NULL,27.1);
+INSERT INTO "prices" VALUES('2024-03-01','CCC',NULL,40.36);
+INSERT INTO "prices" VALUES('2024-03-01','DDD',NULL,28.07);
+INSERT INTO "prices" VALUES('2024-03-01','IDX',NULL,95.56);
+INSERT INTO "prices" VALUES('2024-03-04','AAA',NULL,69.74);
+INSERT INTO "prices" VALUES('2024-03-04','BBB',NULL,26.64);
+INSERT INTO "prices" VALUES('2024-03-04','CCC',NULL,40.7);
+INSERT INTO "prices" VALUES('2024-03-04','DDD',NULL,27.96);
+INSERT INTO "prices" VALUES('2024-03-04','IDX',NULL,96.64);
+INSERT INTO "prices" VALUES('2024-03-05','AAA',NULL,69.02);
+INSERT INTO "prices" VALUES('2024-03-05','BBB',NULL,25.87);
+INSERT INTO "prices" VALUES('2024-03-05','CCC',NULL,40.82);
+INSERT INTO "prices" VALUES('2024-03-05','DDD',NULL,28.0);
+INSERT INTO "prices" VALUES('2024-03-05','IDX',NULL,98.19);
+INSERT INTO "prices" VALUES('2024-03-06','AAA',NULL,69.38);
+INSERT INTO "prices" VALUES('2024-03-06','BBB',NULL,25.95);
+INSERT INTO "prices" VALUES('2024-03-06','CCC',NULL,41.06);
+INSERT INTO "prices" VALUES('2024-03-06','DDD',NULL,27.9);
+INSERT INTO "prices" VALUES('2024-03-06','IDX',NULL,98.27);
+INSERT INTO "prices" VALUES('2024-03-07','AAA',NULL,68.44);
+INSERT INTO "prices" VALUES('2024-03-07','BBB',NULL,26.08);
+INSERT INTO "prices" VALUES('2024-03-07','CCC',NULL,40.73);
+INSERT INTO "prices" VALUES('2024-03-07','DDD',NULL,27.78);
+INSERT INTO "prices" VALUES('2024-03-07','IDX',NULL,98.96);
+INSERT INTO "prices" VALUES('2024-03-08','AAA',NULL,69.07);
+INSERT INTO "prices" VALUES('2024-03-08','BBB',NULL,25.82);
+INSERT INTO "prices" VALUES('2024-03-08','CCC',NULL,41.55);
+INSERT INTO "prices" VALUES('2024-03-08','DDD',NULL,27.62);
+INSERT INTO "prices" VALUES('2024-03-08','IDX',NULL,99.79);
+INSERT INTO "prices" VALUES('2024-03-11','AAA',NULL,69.73);
+INSERT INTO "prices" VALUES('2024-03-11','BBB',NULL,25.88);
+INSERT INTO "prices" VALUES('2024-03-11','CCC',NULL,41.62);
+INSERT INTO "prices" VALUES('2024-03-11','DDD',NULL,28.12);
+INSERT INTO "prices" VALUES('2024-03-11','IDX',NULL,100.68);
+INSERT INTO "prices" VALUES('2024-03-12','AAA',NULL,70.04);
+INSERT INTO "prices" VALUES('2024-03-12','BBB',NULL,25.41);
+INSERT INTO "prices" VALUES('2024-03-12','CCC',NULL,41.31);
+INSERT INTO "prices" VALUES('2024-03-12','DDD',NULL,28.45);
+INSERT INTO "prices" VALUES('2024-03-12','IDX',NULL,100.88);
+INSERT INTO "prices" VALUES('2024-03-13','AAA',NULL,69.37);
+INSERT INTO "prices" VALUES('2024-03-13','BBB',NULL,25.25);
+INSERT INTO "prices" VALUES('2024-03-13','CCC',NULL,41.18);
+INSERT INTO "prices" VALUES('2024-03-13','DDD',NULL,28.65);
+INSERT INTO "prices" VALUES('2024-03-13','IDX',NULL,101.27);
+INSERT INTO "prices" VALUES('2024-03-14','AAA',NULL,70.06);
+INSERT INTO "prices" VALUES('2024-03-14','BBB',NULL,25.04);
+INSERT INTO "prices" VALUES('2024-03-14','CCC',NULL,41.59);
+INSERT INTO "prices" VALUES('2024-03-14','DDD',NULL,28.51);
+INSERT INTO "prices" VALUES('2024-03-14','IDX',NULL,100.97);
+INSERT INTO "prices" VALUES('2024-03-15','AAA',NULL,71.27);
+INSERT INTO "prices" VALUES('2024-03-15','BBB',NULL,25.06);
+INSERT INTO "prices" VALUES('2024-03-15','CCC',NULL,41.53);
+INSERT INTO "prices" VALUES('2024-03-15','DDD',NULL,28.45);
+INSERT INTO "prices" VALUES('2024-03-15','IDX',NULL,100.58);
+INSERT INTO "prices" VALUES('2024-03-18','AAA',NULL,48.25);
+INSERT INTO "prices" VALUES('2024-03-18','BBB',NULL,25.4);
+INSERT INTO "prices" VALUES('2024-03-18','CCC',NULL,41.83);
+INSERT INTO "prices" VALUES('2024-03-18','DDD',NULL,28.5);
+INSERT INTO "prices" VALUES('2024-03-18','IDX',NULL,101.63);
+INSERT INTO "prices" VALUES('2024-03-19','AAA',NULL,48.21);
+INSERT INTO "prices" VALUES('2024-03-19','BBX',NULL,25.51);
+INSERT INTO "prices" VALUES('2024-03-19','CCC',NULL,42.0);
+INSERT INTO "prices" VALUES('2024-03-19','DDD',NULL,28.53);
+INSERT INTO "prices" VALUES('2024-03-19','IDX',NULL,103.31);
+INSERT INTO "prices" VALUES('2024-03-20','AAA',NULL,49.06);
+INSERT INTO "prices" VALUES('2024-03-20','BBX',NULL,25.69);
+INSERT INTO "prices" VALUES('2024-03-20','CCC',NULL,42.56);
+INSERT INTO "prices" VALUES('2024-03-20','IDX',NULL,105.21);
+INSERT INTO "prices" VALUES('2024-03-21','AAA',NULL,48.84);
+INSERT INTO "prices" VALUES('2024-03-21','BBX',NULL,25.99);
+INSERT INTO "prices" VALUES('2024-03-21','CCC',NULL,42.55);
+INSERT INTO "prices" VALUES('2024-03-21','IDX',NULL,106.41);
+CREATE TABLE realized (
+    date TEXT PRIMARY KEY,
+    measures TEXT NOT NULL,  -- JSON
+    cleaning TEXT NOT NULL,  -- JSON: symbol -> what became of its trades
+    flooded INTEGER NOT NULL  -- ticks that were dropped unseen
+);
+INSERT INTO "realized" VALUES('2024-03-15','{"symbols":[],"kernel":[],"covariance":[],"variances":[],"refresh_times":0,"bandwidth":0,"left_out":{"CCC":"only 7 seconds with a trade, under 150"}}','{"CCC":{"received":7}}',0);
+CREATE TABLE requests (
+    id INTEGER PRIMARY KEY,
+    made_at TEXT NOT NULL,
+    request TEXT NOT NULL,
+    is_done INTEGER,
+    outcome TEXT
+);
+INSERT INTO "requests" VALUES(1,'2026-12-21T10:41:59+00:00','{"command":"liquidate","portfolio":"hold"}',NULL,NULL);
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY,
+    version TEXT NOT NULL,
+    started_at TEXT NOT NULL,
+    heartbeat_at TEXT NOT NULL,
+    state TEXT NOT NULL,
+    error TEXT
+);
+INSERT INTO "runs" VALUES(1,'0.1.0','2026-12-21T10:41:56+00:00','2026-12-21T10:41:56+00:00','stopped',NULL);
+INSERT INTO "runs" VALUES(2,'0.1.0','2026-12-21T10:41:59+00:00','2026-12-21T10:41:59+00:00','stopped',NULL);
+CREATE TABLE settings (
+    portfolio TEXT NOT NULL,
+    since TEXT NOT NULL,
+    settings TEXT NOT NULL,
+    PRIMARY KEY (portfolio, since)
+);
+INSERT INTO "settings" VALUES('equal','2024-03-14','{"name":"equal","cash":50000.0,"symbols":["AAA","BBB","CCC"],"rebalance":"daily","decide_at":"close","cash_buffer":0.002,"min_trade":0.0,"model":null,"selection":null,"objective":{"kind":"equal-weight","max_weight":1.0,"min_weight":0.0,"cost_aversion":1.0,"max_turnover":null,"min_return":null,"groups":{}},"broker":{"kind":"simulated","lot_size":1,"lot_sizes":{},"odd_lots":false,"odd_lot_spread_bps":10.0,"fees":"us","fee_rules":[],"fee_bps":0.0,"fee_per_share":0.0,"min_fee":0.0,"spread_bps":0.0,"slippage_bps":2.0,"fill":"next","max_volume_share":null,"cash_interest":0.04},"limits":{"max_order_value":null,"max_position":null,"max_daily_turnover":null,"max_price_age_hours":null,"max_drawdown":null,"on_drawdown":"pause"},"seed":1}');
+INSERT INTO "settings" VALUES('hold','2024-03-14','{"name":"hold","cash":50000.0,"symbols":["AAA","BBB","CCC","DDD"],"rebalance":"never","decide_at":"close","cash_buffer":0.002,"min_trade":0.001,"model":null,"selection":null,"objective":{"kind":"equal-weight","max_weight":1.0,"min_weight":0.0,"cost_aversion":1.0,"max_turnover":null,"min_return":null,"groups":{}},"broker":{"kind":"simulated","lot_size":7,"lot_sizes":{},"odd_lots":false,"odd_lot_spread_bps":10.0,"fees":"none","fee_rules":[],"fee_bps":0.0,"fee_per_share":0.0,"min_fee":0.0,"spread_bps":0.0,"slippage_bps":0.0,"fill":"close","max_volume_share":null,"cash_interest":0.0},"limits":{"max_order_value":null,"max_position":null,"max_daily_turnover":null,"max_price_age_hours":null,"max_drawdown":null,"on_drawdown":"pause"},"seed":1}');
+INSERT INTO "settings" VALUES('cvar','2024-03-14','{"name":"cvar","cash":50000.0,"symbols":["AAA","BBB","CCC"],"rebalance":"daily","decide_at":"close","cash_buffer":0.002,"min_trade":0.001,"model":{"kind":"garch-copula","window":50,"mean":"ar1","volatility":"garch","innovations":"t","tails":"parametric","copula":"student","shrinkage":0.0,"criterion":"mbicv","truncation":null,"groups":1,"scenarios":200,"refit_every":1,"reselect_every":63},"selection":null,"objective":{"kind":"min-cvar","level":0.95,"max_weight":1.0,"min_weight":0.0,"cost_aversion":4.0,"max_turnover":null,"min_return":null,"groups":{}},"broker":{"kind":"simulated","lot_size":1,"lot_sizes":{},"odd_lots":false,"odd_lot_spread_bps":10.0,"fees":"none","fee_rules":[],"fee_bps":0.0,"fee_per_share":0.0,"min_fee":0.0,"spread_bps":0.0,"slippage_bps":0.0,"fill":"next","max_volume_share":null,"cash_interest":0.0},"limits":{"max_order_value":null,"max_position":null,"max_daily_turnover":null,"max_price_age_hours":null,"max_drawdown":null,"on_drawdown":"pause"},"seed":1}');
+INSERT INTO "settings" VALUES('gone','2024-03-14','{"name":"gone","cash":50000.0,"symbols":["CCC"],"rebalance":"daily","decide_at":"close","cash_buffer":0.002,"min_trade":0.001,"model":null,"selection":null,"objective":{"kind":"equal-weight","max_weight":1.0,"min_weight":0.0,"cost_aversion":1.0,"max_turnover":null,"min_return":null,"groups":{}},"broker":{"kind":"simulated","lot_size":1,"lot_sizes":{},"odd_lots":false,"odd_lot_spread_bps":10.0,"fees":"none","fee_rules":[],"fee_bps":0.0,"fee_per_share":0.0,"min_fee":0.0,"spread_bps":0.0,"slippage_bps":0.0,"fill":"next","max_volume_share":null,"cash_interest":0.0},"limits":{"max_order_value":null,"max_position":null,"max_daily_turnover":null,"max_price_age_hours":null,"max_drawdown":null,"on_drawdown":"pause"},"seed":1}');
+CREATE TABLE ticks (
+    date TEXT NOT NULL,
+    symbols TEXT NOT NULL,  -- JSON, in the order of their codes
+    records BLOB NOT NULL  -- as in riskmodels/realized/trades.py
+);
+CREATE TABLE weights (
+    portfolio TEXT NOT NULL,
+    date TEXT NOT NULL,
+    symbol TEXT NOT NULL,
+    weight REAL NOT NULL,
+    held REAL NOT NULL,
+    rounding REAL NOT NULL,  -- what whole lots and the cash at hand added to the weight
+    PRIMARY KEY (portfolio, date, symbol)
+) WITHOUT ROWID;
+INSERT INTO "weights" VALUES('cvar','2024-03-14','AAA',4.174789959927345806e-01,0.0,-0.00048861523121152);
+INSERT INTO "weights" VALUES('cvar','2024-03-14','BBB',2.37193507693392868773e-01,0.0,1.59598519031994845462e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-14','CCC',3.45327496313872550626e-01,0.0,-2.7218569263004477321e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-15','AAA',3.01018765984416347691e-01,4.24192184368737457145e-01,3.43358264080648178939e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-15','BBB',3.04296692401554269569e-01,2.33022845691382762822e-01,-4.63025066884933944599e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-15','CCC',3.9468454161402943825e-01,3.44557515030060157457e-01,-1.91154840482300747428e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-18','AAA',2.81024007247152096677e-01,4.2510120686385571842e-01,-1.70625633728327397165e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-18','BBB',3.27326108029340923089e-01,2.33841548781230701425e-01,5.20602643820505806004e-05);
+INSERT INTO "weights" VALUES('cvar','2024-03-18','CCC',0.391649884723507,3.4286504800650380309e-01,7.75735061459143e-05);
+INSERT INTO "weights" VALUES('cvar','2024-03-19','AAA',3.16844113784007896938e-01,2.80046565275745173995e-01,-6.01053676703822148397e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-19','BBX',3.22450120855711230838e-01,2.34373874805498122464e-01,1.28975650780793760219e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-19','CCC',3.60705765360280872222e-01,3.92514965405598881265e-01,0.000275228194551079);
+INSERT INTO "weights" VALUES('cvar','2024-03-20','AAA',3.78059536961055320247e-01,3.16896776991842044068e-01,-1.98324137435120645411e-03);
+INSERT INTO "weights" VALUES('cvar','2024-03-20','BBX',4.38767654960794062368e-01,3.19886765688256746731e-01,-1.92229056776846429777e-03);
+INSERT INTO "weights" VALUES('cvar','2024-03-20','CCC',1.83172808078150617383e-01,3.60199471173493435127e-01,-1.74915826789578954247e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-21','AAA',3.00240545062373520579e-01,3.73558543044807733757e-01,3.12902006672305388335e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-21','BBX',3.5291205179300361161e-01,4.40965393602855137977e-01,-2.40644323443270358175e-04);
+INSERT INTO "weights" VALUES('cvar','2024-03-21','CCC',3.46847403144622923321e-01,1.82548653504918195755e-01,-4.0524203186453333636e-03);
+INSERT INTO "weights" VALUES('equal','2024-03-14','AAA',3.33333333333333314829e-01,0.0,-0.000583433533734079);
+INSERT INTO "weights" VALUES('equal','2024-03-14','BBB',3.33333333333333314829e-01,0.0,-1.35738142952590568057e-04);
+INSERT INTO "weights" VALUES('equal','2024-03-14','CCC',3.33333333333333314829e-01,0.0,5.34402137608580574124e-05);
+INSERT INTO "weights" VALUES('equal','2024-03-15','AAA',3.33333333333333314829e-01,0.338528141293058,-0.000518747167584285);
+INSERT INTO "weights" VALUES('equal','2024-03-15','BBB',3.33333333333333314829e-01,3.30481103552192900796e-01,1.61275722375022866755e-04);
+INSERT INTO "weights" VALUES('equal','2024-03-15','CCC',3.33333333333333314829e-01,3.32936641556254575569e-01,-3.96691777078739260531e-04);
+INSERT INTO "weights" VALUES('equal','2024-03-18','AAA',3.33333333333333314829e-01,3.39187206323731560431e-01,1.2113147506757123567e-04);
+INSERT INTO "weights" VALUES('equal','2024-03-18','BBB',3.33333333333333314829e-01,3.31461371773796253936e-01,1.39943580212840458509e-04);
+INSERT INTO "weights" VALUES('equal','2024-03-18','CCC',3.33333333333333314829e-01,3.31330677148576280277e-01,-0.000346002799014153);
+INSERT INTO "weights" VALUES('equal','2024-03-19','AAA',3.33333333333333314829e-01,3.32349067801268494015e-01,-3.19759395110430239689e-05);
+INSERT INTO "weights" VALUES('equal','2024-03-19','BBX',3.33333333333333314829e-01,3.32068575948659794327e-01,-2.56962010019014166356e-04);
+INSERT INTO "weights" VALUES('equal','2024-03-19','CCC',3.33333333333333314829e-01,3.33508763341173686267e-01,1.75430007840371438021e-04);
+INSERT INTO "weights" VALUES('equal','2024-03-20','AAA',3.33333333333333314829e-01,3.33904106925230648172e-01,-3.83238142174754329444e-04);
+INSERT INTO "weights" VALUES('equal','2024-03-20','BBX',3.33333333333333314829e-01,3.30211152004365793288e-01,-2.12305530172284418616e-03);
+INSERT INTO "weights" VALUES('equal','2024-03-20','CCC',3.33333333333333314829e-01,3.32700799829748039559e-01,-6.32533503585275269642e-04);
+INSERT INTO "weights" VALUES('equal','2024-03-21','AAA',3.33333333333333314829e-01,3.30704411793656061213e-01,-1.68134442852064603171e-03);
+INSERT INTO "weights" VALUES('equal','2024-03-21','BBX',3.33333333333333314829e-01,3.34317195042396209103e-01,-2.46366168568531128391e-05);
+INSERT INTO "weights" VALUES('equal','2024-03-21','CCC',3.33333333333333314829e-01,3.31867347339166396391e-01,-1.46598599416691843799e-03);
+INSERT INTO "weights" VALUES('gone','2024-03-14','CCC',1.0,0.0,-6.73146292585080630033e-04);
+INSERT INTO "weights" VALUES('gone','2024-03-15','CCC',1.0,9.97885170340681360023e-01,-4.50300601202407568129e-04);
+INSERT INTO "weights" VALUES('hold','2024-03-14','AAA',0.25,0.0,-0.00429859719438877);
+INSERT INTO "weights" VALUES('hold','2024-03-14','BBB',0.25,0.0,-6.03607214428869554012e-04);
+INSERT INTO "weights" VALUES('hold','2024-03-14','CCC',0.25,0.0,8.7354709418835385648e-04);
+INSERT INTO "weights" VALUES('hold','2024-03-14','DDD',0.25,0.0,1.96212424849701028151e-03);
+CREATE INDEX ticks_by_date ON ticks (date);
+CREATE INDEX working_orders ON orders (portfolio) WHERE status IN ('waiting', 'sent', 'open');
+CREATE VIEW fills AS
+SELECT portfolio, time, symbol, quantity, price, fee_cents, reference AS order_id, part AS id, id AS entry
+FROM journal WHERE kind = 'trade';
+CREATE VIEW daily_positions AS
+SELECT portfolio, date, symbol, quantity, price, value_cents / 100.0 AS value, cost_cents / 100.0 AS cost,
+    (value_cents - cost_cents) / 100.0 AS unrealized_pnl, 1.0 * value_cents / equity_cents AS weight, stale
+FROM positions JOIN equity USING (portfolio, date);
+CREATE VIEW current_positions AS
+SELECT * FROM daily_positions
+WHERE (portfolio, date) IN (SELECT name, (SELECT max(date) FROM equity WHERE portfolio = name) FROM portfolios);
+CREATE VIEW daily_pnl AS
+SELECT portfolio, date, equity_cents / 100.0 AS equity, cash_cents / 100.0 AS cash,
+    (equity_cents - lag(equity_cents, 1, opening_cents) OVER days) / 100.0 AS pnl,
+    1.0 * equity_cents / lag(equity_cents, 1, opening_cents) OVER days - 1 AS daily_return,
+    (realized_cents - lag(realized_cents, 1, 0) OVER days) / 100.0 AS realized_pnl,
+    (unrealized_cents - lag(unrealized_cents, 1, 0) OVER days) / 100.0 AS unrealized_pnl,
+    (income_cents - lag(income_cents, 1, 0) OVER days) / 100.0 AS income,
+    (fees_cents - lag(fees_cents, 1, 0) OVER days) / 100.0 AS fees,
+    (equity_cents - opening_cents) / 100.0 AS total_pnl
+FROM equity JOIN portfolios ON name = portfolio
+WINDOW days AS (PARTITION BY portfolio ORDER BY date);
+CREATE VIEW trades AS
+SELECT portfolio, time, symbol, iif(quantity > 0, 'buy', 'sell') AS side, quantity, price,
+    abs(cash_cents + fee_cents) / 100.0 AS value, fee_cents / 100.0 AS fee,
+    (cash_cents + fee_cents + cost_cents) / 100.0 AS realized_pnl, reference AS order_id
+FROM journal WHERE kind = 'trade';
+COMMIT;
