@@ -92,7 +92,7 @@ class Broker(ABC):
         """Whether the broker was told of a change since the last `reports`. It hastens the next poll."""
         return False
 
-    async def close(self) -> None:  # noqa: B027 (optional)
+    async def close(self) -> None:
         """Release connections."""
 
 

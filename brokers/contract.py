@@ -42,10 +42,10 @@ class Venue(ABC):
     async def fail(self, fault: Fault) -> bool:
         """Make the next call go wrong, or cut the stream now. False if that cannot happen to this broker."""
 
-    async def start(self) -> None:  # noqa: B027 (optional)
+    async def start(self) -> None:
         """Called first, on the test's event loop."""
 
-    async def stop(self) -> None:  # noqa: B027 (optional)
+    async def stop(self) -> None:
         """Called last."""
 
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from strategies.constraints import (
     require_yearly_rate,
 )
 from strategies.objective import Objective, Problem, SolveError
+from strategies.objectives.equal_weight import EqualWeight
 
 _SLACK = 1e-9
 _TOLERANCE = 1e-6
@@ -78,6 +80,10 @@ class Strategy:
         return bool(getattr(self.objective, "needs_benchmark", False))
 
     @property
+    def is_equal_weight(self) -> bool:
+        return type(self.objective) is EqualWeight
+
+    @property
     def fewest_symbols(self) -> int:
         return math.ceil((1.0 - _SLACK) / self.max_weight)
 
@@ -118,6 +124,31 @@ class Strategy:
         `frozen` symbols cannot be traded and keep their weight. Anything else held outside `symbols` is sold.
         The forecast may cover more symbols, such as the `benchmark`.
         """
+        symbols = tuple(symbols)
+        if not self.is_equal_weight or forecast or frozen or self.max_turnover is not None:
+            return self._solve(symbols, forecast, held, frozen, cost, time_limit, benchmark)
+        # These weights depend on the symbols alone, and a replay asks for them every day.
+        if (plain := self._last_equal_weights.get(symbols)) is None:
+            self._last_equal_weights.clear()
+            plain = self._last_equal_weights[symbols] = self._solve(
+                symbols, None, {}, (), 0.0, time_limit, None
+            )
+        return replace(plain, weights=dict.fromkeys(held, 0.0) | plain.weights)
+
+    @cached_property
+    def _last_equal_weights(self) -> dict[tuple[str, ...], Target]:
+        return {}
+
+    def _solve(
+        self,
+        symbols: tuple[str, ...],
+        forecast: Forecast | None,
+        held: Mapping[str, float],
+        frozen: Collection[str],
+        cost: float | Mapping[str, float],
+        time_limit: float,
+        benchmark: str | None,
+    ) -> Target:
         weights = {symbol: weight if symbol in frozen else 0.0 for symbol, weight in held.items()}
         stuck = {symbol: weight for symbol, weight in weights.items() if weight and symbol not in symbols}
         budget = 1.0 - sum(stuck.values())

@@ -11,6 +11,7 @@ import pytest
 from tests import alpaca_server
 from tests.live import Wall
 from tests.support import DATA, Workspace
+from tests.world import World
 
 # A shell starts a background job with SIGINT ignored, which the processes that tests interrupt would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -45,3 +46,10 @@ def wall(monkeypatch):
     """The wall clock, which the test sets, and daemons that run on it."""
     with Wall(monkeypatch) as clock:
         yield clock
+
+
+@pytest.fixture
+def world(workspace):
+    """A daemon, its vendor and its broker under a virtual clock, on the evening of Monday 2024-03-04."""
+    with World(workspace) as made:
+        yield made

@@ -9,8 +9,11 @@ from datetime import UTC, datetime
 
 
 class VirtualLoop(asyncio.SelectorEventLoop):
-    def __init__(self, traveller, on_idle):
-        """`on_idle` is called after each jump, and may move the wall clock alone, as a sleeping host does."""
+    def __init__(self, traveller, on_idle, allow):
+        """`on_idle` is called after each jump, and may move the wall clock alone, as a sleeping host does.
+
+        `allow` is called before it with its length in seconds, and returns how much of that may pass.
+        """
         loop, self._time, self.busy_threads = self, 0.0, 0
 
         class Selector(selectors.DefaultSelector):
@@ -18,6 +21,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
                 if loop.busy_threads or timeout is None:
                     return super().select(0 if timeout == 0 else 0.01)
                 if not (events := super().select(0)) and timeout > 0:
+                    timeout = allow(timeout)
                     loop._time += timeout + 1e-6
                     traveller.shift(timeout + 1e-6)
                     on_idle(datetime.now(UTC))
@@ -42,7 +46,7 @@ def counting(wrap_future):
     return wrapped
 
 
-def install(monkeypatch, traveller, on_idle):
-    monkeypatch.setattr(asyncio.events, "new_event_loop", lambda: VirtualLoop(traveller, on_idle))
+def install(monkeypatch, traveller, on_idle=lambda now: None, allow=lambda seconds: seconds):
+    monkeypatch.setattr(asyncio.events, "new_event_loop", lambda: VirtualLoop(traveller, on_idle, allow))
     monkeypatch.setattr(asyncio, "wrap_future", counting(asyncio.wrap_future))
     monkeypatch.setattr(asyncio.futures, "wrap_future", asyncio.wrap_future)

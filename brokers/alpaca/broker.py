@@ -22,6 +22,7 @@ _FINAL = {
     "expired": OrderStatus.EXPIRED,
     "rejected": OrderStatus.REJECTED,
 }
+_UNDER_REVIEW = {"ACCOUNT_UPDATED", "ONBOARDING", "SUBMITTED", "APPROVAL_PENDING", "APPROVED"}
 _TRANSFERS = {"CSD", "CSW", "JNLC", "JNL", "ACATC", "TRANS"}
 _CLOCK_SKEW = timedelta(hours=1)
 _PAGE = 100
@@ -55,6 +56,8 @@ class AlpacaBroker(Broker):
             raise BrokerSetupError(f"{error}. Check the keys and the url") from None
         with expected_shape():
             blocked = any(account.get(flag) for flag in ("trading_blocked", "account_blocked"))
+            if not blocked and account["status"] in _UNDER_REVIEW:
+                raise BrokerError(f"the Alpaca account cannot trade just now: it is {account['status']}")
             if blocked or account["status"] not in ("ACTIVE", "PAPER_ONLY"):
                 state = "blocked" if blocked else self._api.scrub(account["status"])
                 raise BrokerSetupError(f"the Alpaca account cannot trade: it is {state}. Ask Alpaca why")

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from enum import StrEnum
 from typing import Literal
 
 from daemon.base.calendar import Session, TradingCalendar
@@ -13,14 +14,24 @@ Rebalance = Literal["daily", "weekly", "monthly", "never"]
 HOLDING_DAYS: dict[Rebalance, float] = {"daily": 1, "weekly": 5, "monthly": 21, "never": float("inf")}
 
 
+class Step(StrEnum):
+    OPEN = "open"
+    DECIDE_EARLY = "decide early"
+    DECIDE = "decide"
+    CLOSE = "close"
+
+
 @dataclass(frozen=True)
 class Job:
-    """The names are open, decide and close, and before decide such as "close-15m"."""
-
-    name: str
+    step: Step
     session: Session
     due: datetime
-    is_early: bool = False
+    lead: int = 0  # minutes before the close, of an early decision
+
+    @property
+    def name(self) -> str:
+        """As the database and `status` have it."""
+        return f"close-{self.lead}m" if self.lead else self.step.value
 
 
 def jobs(
@@ -33,16 +44,12 @@ def jobs(
     """
     session = calendar.session(first)
     while session.day <= last:
-        yield Job("open", session, session.open)
+        yield Job(Step.OPEN, session, session.open)
         for lead in sorted(leads, reverse=True):
-            yield Job(
-                f"close-{lead}m",
-                session,
-                max(session.close - timedelta(minutes=lead), session.open),
-                is_early=True,
-            )
-        yield Job("decide", session, session.close + delay)
-        yield Job("close", session, session.close + delay)
+            due = max(session.close - timedelta(minutes=lead), session.open)
+            yield Job(Step.DECIDE_EARLY, session, due, lead)
+        yield Job(Step.DECIDE, session, session.close + delay)
+        yield Job(Step.CLOSE, session, session.close + delay)
         session = calendar.after(session.day)
 
 

@@ -5,6 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from daemon.market.actions import Action
+
 LEVELS = (95, 99)  # of VaR and CVaR, in per cent
 CASH_TOLERANCE_CENTS = 100  # a broker keeps the fractions of a cent that the books round at each fill
 
@@ -19,6 +21,7 @@ class Receivable(Struct, frozen=True):
 class PortfolioState(Struct):
     mode: Literal["active", "paused", "liquidating"] = "active"
     halt: str | None = None  # why a limit, rather than the operator, set the mode
+    was_halted: bool = False  # at any time since it was last active
     is_urgent: bool = False  # decide at the first chance, whatever the schedule
     peak_cents: int = 0
     close_cents: int = 0  # equity at the last close
@@ -44,6 +47,7 @@ class PortfolioState(Struct):
     activities: dict[str, date] = {}  # recently booked, by id
     differences: dict[str, int] = {}  # the broker's shares less the books'
     cash_difference_cents: int = 0
+    waiting_actions: list[Action] = []  # not booked until their symbols' orders are final
 
     @property
     def is_short_of_cash(self) -> bool:

@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from daemon.base.errors import InputError, TailkeeperError, abridge
+from daemon.cli.database import find_database
 from daemon.cli.options import config_option, portfolio_option
-from daemon.config.file import load_config
 from daemon.store.lock import is_locked
 from daemon.store.reader import Reader, open_reader
 from daemon.store.requests import Request, add_request
@@ -19,7 +19,7 @@ name_argument = click.argument("name", required=False)
 
 
 def _ask(config_path: Path, request: Request) -> None:
-    database = load_config(config_path).daemon.database
+    database = find_database(config_path)
     with open_reader(database) as reader:
         _validate(reader, request)
         number, deadline = add_request(database, request), time.monotonic() + _PATIENCE
@@ -42,7 +42,7 @@ def _ask(config_path: Path, request: Request) -> None:
 
 def _validate(reader: Reader, request: Request) -> None:
     portfolios = [each for each in reader.portfolios(request.portfolio) if each.is_active]
-    if not portfolios:
+    if request.portfolio and not portfolios:
         raise InputError(f'"{request.portfolio}" is not in the config any more. Name another portfolio.')
     if request.command in ("accept", "correct") and request.symbol:
         waiting = {s for s, each in (reader.json_fact("quarantine") or {}).items() if not each["is_accepted"]}

@@ -11,7 +11,8 @@ import click
 
 from daemon.base.errors import InputError
 from daemon.cli import terminal
-from daemon.cli.options import DAY, config_option, database_of, json_option
+from daemon.cli.database import database_of
+from daemon.cli.options import DAY, config_option, json_option
 from daemon.views.prices import realized_view
 
 if TYPE_CHECKING:

@@ -106,19 +106,24 @@ def run(
     from daemon.service import process
     from daemon.service.first_day import first_day
     from daemon.service.plan import make_plan
+    from daemon.service.stopping import surviving_hangups
     from daemon.store.writer import set_aside
 
-    plan = make_plan(config)
     as_json = config.daemon.log_format == "json"
-    with logging_with_progress(verbose, quiet, plan.feed.info.is_live, as_json) as on_progress:
-        options = process.Options(until and until.date(), speed, live, on_progress, serves=True)
-        if fresh:
-            process.check_options(plan, options)
-            first_day(plan)  # refuse a config that cannot run before moving anything
-            if kept := set_aside(config.daemon.database):
-                log.info("the old database is now %s", kept)
-        if not process.run(plan, options):
-            log.info("stopped; `tailkeeper run` resumes")
+    options = process.Options(until and until.date(), speed, live, serves=True)
+    with surviving_hangups():
+        with logging_with_progress(verbose, quiet, True, as_json):
+            plan = make_plan(config) if fresh else process.plan_when_ready(config, options)
+        if plan is None:
+            return
+        with logging_with_progress(verbose, quiet, plan.feed.info.is_live, as_json) as on_progress:
+            if fresh:
+                process.check_options(plan, options)
+                first_day(plan)  # refuse a config that cannot run before moving anything
+                if kept := set_aside(config.daemon.database):
+                    log.info("the old database is now %s", kept)
+            if not process.run(plan, replace(options, on_progress=on_progress)):
+                log.info("stopped; `tailkeeper run` resumes")
     with open_reader(config.daemon.database) as reader:
         print_view(report_view(build_report(reader)))
 

@@ -1,13 +1,10 @@
 """Options that several commands share."""
 
-from contextlib import AbstractContextManager
 from pathlib import Path
 
 import click
 
 from daemon.base.errors import InputError
-from daemon.config.file import load_config
-from daemon.store.reader import Reader, open_reader
 
 DAY = click.DateTime(["%Y-%m-%d"])
 
@@ -24,10 +21,6 @@ config_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 csv_option = click.option("--csv", "as_csv", is_flag=True, help="Print CSV instead of a table.")
 portfolio_option = click.option("-p", "--portfolio", metavar="NAME", help="Only this portfolio.")
-
-
-def database_of(config_path: Path) -> AbstractContextManager[Reader]:
-    return open_reader(load_config(config_path).daemon.database)
 
 
 def require_one_format(as_json: bool, as_csv: bool) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -13,6 +13,12 @@ from daemon.service.logs import Formatter
 _STYLES = {logging.DEBUG: "dim", logging.WARNING: "yellow", logging.ERROR: "red"}
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would end the process."""
+        self.quiet = True
+
+
 class _AboveTheBar(logging.Handler):
     def __init__(self, console: Console, level: int) -> None:
         super().__init__(level)
@@ -21,7 +27,8 @@ class _AboveTheBar(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         has_prefix = record.levelno > logging.INFO and self.formatter is None
         text = (f"{record.levelname.lower()}: " if has_prefix else "") + self.format(record)
-        self._console.print(Text(text, _STYLES.get(record.levelno, "")), soft_wrap=True)
+        with suppress(OSError):  # the terminal has gone, and the log file has it all
+            self._console.print(Text(text, _STYLES.get(record.levelno, "")), soft_wrap=True)
 
 
 @contextmanager
@@ -29,7 +36,7 @@ def logging_with_progress(
     verbose: bool, quiet: bool, is_live: bool, as_json: bool, unit: str = "days"
 ) -> Iterator[Callable[[object, float, int | None], None]]:
     """Yields the function that moves the bar. There is a bar only for a replay on a terminal."""
-    console, logger = Console(stderr=True), logging.getLogger("daemon")
+    console, logger = _Console(stderr=True), logging.getLogger("daemon")
     handler = _AboveTheBar(console, logging.WARNING if quiet else logging.DEBUG)
     handler.addFilter(lambda record: getattr(record, "kind", None) != "failure")  # the command ends with it
     if is_live or as_json:

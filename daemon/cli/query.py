@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from daemon.cli.options import DAY, config_option, database_of, json_option, portfolio_option
+from daemon.cli.database import database_of, find_database
+from daemon.cli.options import DAY, config_option, json_option, portfolio_option
 from daemon.cli.terminal import show
-from daemon.config.file import load_config
 from daemon.reports import export as exports
 from daemon.reports.explain import build_explanation
 from daemon.reports.holdings import build_orders, build_positions
@@ -31,7 +31,7 @@ def status(config_path: Path, as_json: bool, is_watching: bool) -> None:
         from daemon.cli.watch import watch
 
         with suppress(KeyboardInterrupt):
-            watch(load_config(config_path).daemon.database, as_json)
+            watch(find_database(config_path), as_json)
         return
     with database_of(config_path) as reader:
         data = build_status(reader)

@@ -7,11 +7,11 @@ from pathlib import Path
 import click
 
 from daemon.base.errors import InputError
+from daemon.cli.database import database_of
 from daemon.cli.options import (
     DAY,
     config_option,
     csv_option,
-    database_of,
     json_option,
     portfolio_option,
     require_one_format,

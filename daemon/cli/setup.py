@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from daemon.base.errors import InputError
+from daemon.cli.database import find_database
 from daemon.cli.options import config_option
 from daemon.config.file import load_config
 from daemon.service.systemd import unit_file
@@ -66,7 +67,7 @@ def backup(destination: Path | None, config_path: Path) -> None:
 
     DESTINATION is a new file, or a folder in which to make one named by the time; by default the database's.
     """
-    database = load_config(config_path).daemon.database
+    database = find_database(config_path)
     click.echo(back_up(database, destination or database.parent))
 
 

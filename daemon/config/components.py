@@ -51,11 +51,15 @@ class PortfolioSpec:
     selection: DistanceSelection | None
     benchmark: str | None
     description: Table
-    modelled_benchmark: str | None
+    shares_benchmark: bool = False  # its model has the benchmark for another portfolio's sake
 
     @property
     def name(self) -> str:
         return self.settings.name
+
+    @property
+    def modelled_benchmark(self) -> str | None:
+        return self.benchmark if self.strategy.needs_benchmark or self.shares_benchmark else None
 
     @property
     def days_needed(self) -> int:
@@ -92,6 +96,11 @@ def bind_feed(config: Config) -> tuple[FeedSettings, FeedScope]:
     default = "files" if config.feed.keys() & {"daily", "intraday"} else "sample"
     kind = config.binder.bind_kind(FEEDS, default, config.feed, "[feed]", keys_of(FeedScope), "feeds")[1]
     return kind, config.binder.bind(FeedScope, config.feed, "[feed]", siblings=config.feed)
+
+
+def bind_broker(config: Config, settings: PortfolioSettings) -> tuple[str, BrokerSettings]:
+    where = portfolio_label(settings.name, "broker")
+    return config.binder.bind_kind(BROKERS, "simulated", settings.broker, where, plugins="brokers")
 
 
 def bind_portfolio(
@@ -135,7 +144,7 @@ def bind_portfolio(
             raise binder.error(where, f"this model takes at most {most} symbols. List fewer")
 
     where = portfolio_label(name, "broker")
-    kind, broker = binder.bind_kind(BROKERS, "simulated", settings.broker, where, plugins="brokers")
+    kind, broker = bind_broker(config, settings)
     if calendar == "BVMF" and isinstance(broker, Costs) and "lot_size" not in settings.broker:
         broker = replace(broker, lot_size=_B3_LOT)
     description["broker"] = _describe(kind, broker)
@@ -146,21 +155,16 @@ def bind_portfolio(
     plain = json.loads(
         json.dumps(description, default=lambda v: float(v) if isinstance(v, Decimal) else str(v))
     )
-    modelled = benchmark if strategy.needs_benchmark else None
-    return PortfolioSpec(
-        settings, symbols, model, strategy, broker, limits, selection, benchmark, plain, modelled
-    )
+    return PortfolioSpec(settings, symbols, model, strategy, broker, limits, selection, benchmark, plain)
 
 
 def sharing_fits(specs: Sequence[PortfolioSpec]) -> tuple[PortfolioSpec, ...]:
-    """A slow model that has the benchmark for one portfolio has it for all, and so is fitted once."""
-    keys, widened = (
-        {spec.model_key for spec in specs},
-        [replace(s, modelled_benchmark=s.benchmark) for s in specs],
-    )
+    """A slow model that has the benchmark for one of these portfolios has it for all, and is fitted once."""
+    alone = [replace(spec, shares_benchmark=False) for spec in specs]
+    keys, widened = {spec.model_key for spec in alone}, [replace(s, shares_benchmark=True) for s in specs]
     return tuple(
         wide if getattr(spec.model, "is_worth_sharing", False) and wide.model_key in keys else spec
-        for spec, wide in zip(specs, widened, strict=True)
+        for spec, wide in zip(alone, widened, strict=True)
     )
 
 

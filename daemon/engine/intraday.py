@@ -8,7 +8,6 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from brokers import OrderStatus
 from brokers.simulated import Quotes
 from daemon.base.calendar import Session
 from daemon.engine.delivery import Batch
@@ -130,14 +129,12 @@ class Intraday:
             self.latest |= self._market.believable(self._by_symbol(trades, trades["price"]))
 
     def _next_awaited(self, trades: Trades, start: int) -> int | None:
-        """The first trade from `start` on that can matter to a simulated order."""
+        """The first trade from `start` on that can matter to a venue."""
         since: dict[str, datetime] = {}
         for portfolio in self._portfolios if start < len(trades) else ():
-            if portfolio.book.simulator and (working := portfolio.execution.working.values()):
-                sent = [each.order for each in working if each.status is not OrderStatus.WAITING]
-                if not sent:
-                    return start  # any trade releases its purchases
-                since |= {o.symbol: min(o.created_at, since.get(o.symbol, o.created_at)) for o in sent}
+            if (awaited := portfolio.venue.awaited_trades()) is None:
+                return start
+            since |= {symbol: min(time, since.get(symbol, time)) for symbol, time in awaited.items()}
         if not since:
             return None
         times = [microseconds(since[s]) if s in since else _NEVER for s in self._context.history.symbols]
@@ -152,4 +149,6 @@ class Intraday:
         known = self._by_symbol(instant[has_volume], volumes[has_volume])
         self.latest |= prices
         for portfolio in self._portfolios:
-            await portfolio.observe(Quotes(to_instant(int(instant["time"][0])), prices, known), self.prices)
+            await portfolio.venue.observe(
+                Quotes(to_instant(int(instant["time"][0])), prices, known), self.prices
+            )

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 
 from msgspec import Struct, convert, to_builtins
 
-from daemon.market.actions import Action, sort_key
+from daemon.market.actions import Action
 from daemon.market.bars import DailyBars
 from daemon.market.history import History
 from daemon.store.notifier import Notifier
@@ -83,9 +83,6 @@ class Market:
             a.new_symbol == action.symbol and a.symbol in known for a in among
         )
         return in_use and action.id not in self._seen
-
-    def actions_on(self, day: date) -> list[Action]:
-        return sorted((action for action in self._seen.values() if action.day == day), key=sort_key)
 
     def admit(self, action: Action) -> None:
         self._seen = {key: a for key, a in self._seen.items() if a.day > action.day - _REMEMBER_ACTIONS}

@@ -11,7 +11,7 @@ from daemon.base.calendar import Session, TradingCalendar
 from daemon.base.errors import InputError, abridge
 from daemon.feeds.action_csv import read_actions
 from daemon.feeds.daily_files import DailyPrices
-from daemon.feeds.feed import Feed, FeedData, FeedInfo, FeedSetupError
+from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo, FeedSetupError
 from daemon.feeds.intraday_files import BarStamp, IntradayFiles
 from daemon.market.bars import Basis, DailyBars
 from daemon.market.ticks import Tape
@@ -50,10 +50,13 @@ class _FilesFeed(Feed):
         self._settings, self._calendar = settings, calendar
         self._intraday = self._new_intraday()
         self._built: dict[date, tuple[object, DailyBars, bool]] = {}
-        self._read(stamps := self._look())
-        prices, days = self._prices, [*self._prices.days, *self._intraday.days]
-        if not days:
-            raise InputError("[feed] daily: the files hold no finished day yet. Add earlier prices.")
+        try:
+            self._read(stamps := self._look())
+            prices, days = self._prices, [*self._prices.days, *self._intraday.days]
+            if not days:
+                raise InputError("the files hold no finished day yet. Add earlier prices.")
+        except InputError as error:
+            raise (self._failure(error) if settings.watch else error) from None
         names = {path.name.lower() for path in stamps}
         for name in (name for name in settings.symbol_of if name.lower() not in names):
             raise InputError(
@@ -101,7 +104,7 @@ class _FilesFeed(Feed):
             if self.has_ticks:
                 days |= await asyncio.to_thread(self._with_intraday, set(symbols), first, last)
         except InputError as error:
-            raise FeedSetupError(str(error).rstrip(".")) from error
+            raise self._failure(error) from error
         actions = [each for each in self._prices.actions if first <= each.day <= last]
         return FeedData([days[day] for day in sorted(days)], actions)
 
@@ -113,6 +116,11 @@ class _FilesFeed(Feed):
 
     def origin(self, symbol: str, day: date) -> str:
         return self._prices.source(symbol, day)
+
+    def _failure(self, error: InputError) -> FeedError:
+        """A watched file may only be half written."""
+        kind = FeedError if self._settings.watch else FeedSetupError
+        return kind(str(error).removeprefix("[feed]: ").rstrip("."))
 
     def _with_intraday(self, symbols: set[str], first: date, last: date) -> dict[date, DailyBars]:
         """Bars for the symbols that no daily file has. A last day that breaks off is not over yet."""

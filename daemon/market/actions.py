@@ -1,13 +1,14 @@
 """Corporate actions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
 from brokers.money import exact
+from daemon.base.calendar import TradingCalendar
 
 Kind = Literal["rename", "split", "dividend", "delisting"]
 
@@ -41,6 +42,25 @@ class Action:
     def id(self) -> str:
         """Without the amount, so that an action which its vendor revises is still booked once."""
         return f"{self.kind} {self.symbol} {self.day}"
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return (self.symbol, self.new_symbol) if self.new_symbol else (self.symbol,)
+
+
+def in_force_from(day: date, calendar: TradingCalendar) -> datetime:
+    """For an action with this ex-date: after the eve's last trade, and before the day's first."""
+    return calendar.session(day).open - timedelta(microseconds=1)
+
+
+def per_old_share(prices: Mapping[str, float], actions: Sequence[Action]) -> dict[str, float]:
+    """What a share from before these `actions` is worth, at `prices` from after them."""
+    found = dict(prices)
+    for action in reversed(actions):
+        if (price := found.get(action.new_symbol or action.symbol)) is not None:
+            is_paid_off = action.kind == "delisting" and action.amount is not None
+            found[action.symbol] = (0.0 if is_paid_off else price * action.ratio) + (action.amount or 0.0)
+    return found
 
 
 def applicable(actions: Iterable[Action], basis: str) -> list[Action]:

@@ -1,95 +1,105 @@
-"""Corporate actions and interest, as journal entries."""
+"""Corporate actions, as journal entries."""
 
 import logging
 import math
-from collections import deque
-from collections.abc import Iterable
-from datetime import date
 from fractions import Fraction
 
 from brokers.money import cents, exact
 from daemon.base.calendar import Session
 from daemon.books.ledger import Entry
 from daemon.books.state import Receivable
-from daemon.market.actions import Action
+from daemon.market.actions import Action, in_force_from
 from daemon.portfolio.book import Book
-from daemon.store.resume import HELD_DAYS
 
 log = logging.getLogger(__name__)
 
 
 class Entitlements:
-    """Shares always follow the feed's actions. Their cash does too, unless the broker books it."""
+    """Shares always follow the feed's actions. Their cash does too if it `pays`; else the broker books it."""
 
-    def __init__(self, book: Book, held_on: Iterable[tuple[date, dict[str, int]]]) -> None:
-        self._book = book
-        self._pays = not book.broker.books_actions
-        self._held_on = deque(held_on, maxlen=HELD_DAYS)
+    def __init__(self, book: Book, pays: bool) -> None:
+        self._book, self.pays = book, pays
 
-    def open(self, session: Session) -> None:
-        """Credit the interest since the last close, and the dividends whose day has come."""
+    def pay_receivables(self, session: Session) -> None:
         book = self._book
-        days = (session.day - self._held_on[-1][0]).days if self._held_on else 0
-        if book.simulator and (amount := book.simulator.interest_cents(days)):
-            book.post(Entry("interest", cash_cents=amount), session.open, f"interest {session.day}")
         for each in [each for each in book.state.receivables if each.due <= session.day]:
             entry = Entry("dividend", each.symbol, cash_cents=each.cents, receivable_cents=-each.cents)
             book.post(entry, session.open, each.reference, "paid")
             book.state.receivables.remove(each)
             book.save_state()
 
-    def close(self, day: date) -> None:
-        self._held_on.append((day, dict(self._book.ledger.shares)))
-
-    def book(self, action: Action, session: Session, same_day: Iterable[Action]) -> None:
-        """`action` is already in the history's prices. `same_day` are the actions known to share its date."""
+    def book(self, action: Action) -> bool:
+        """`action` is already in the history's prices. Returns whether it explains an accepted difference."""
         book, symbol = self._book, action.symbol
-        held, time = book.ledger.shares.get(symbol, 0), session.open
+        accepted = self._accepted_since_eve(action) if action.kind in ("split", "rename") else None
+        if accepted and accepted.quantity > book.ledger.shares.get(symbol, 0):
+            return True  # those shares are sold already
+        if accepted:
+            undone = Entry("adjustment", symbol, -accepted.quantity, cost_cents=-accepted.cost_cents)
+            book.post(undone, book.context.clock.now(), action.id, "accepted before")
+        held = book.ledger.shares.get(symbol, 0)
         if action.kind == "rename" and held:
             cost = book.ledger.cost_of(symbol, held)
-            book.post(Entry("rename", symbol, -held, cost_cents=-cost), time, action.id, "out")
-            book.post(Entry("rename", action.new_symbol, held, cost_cents=cost), time, action.id, "in")
+            self._post(action, Entry("rename", symbol, -held, cost_cents=-cost), "out")
+            self._post(action, Entry("rename", action.new_symbol, held, cost_cents=cost), "in")
             book.note("rename", f"{symbol} is now {action.new_symbol}")
-        elif action.kind == "delisting" and held and self._pays:
+        elif action.kind == "delisting" and held and self.pays:
             price = book.context.history.prices[symbol] if action.amount is None else action.amount
-            entry = Entry(
-                "delisting", symbol, -held, cents(price, held), -book.ledger.cost_of(symbol, held), 0, price
-            )
-            book.post(entry, time, action.id)
+            cost = book.ledger.cost_of(symbol, held)
+            self._post(action, Entry("delisting", symbol, -held, cents(price, held), -cost, 0, price))
             book.alert("delisting", f"{symbol} has stopped trading: {held} shares closed out at {price:g}")
-        elif action.kind == "split" and (owed := self._entitled(action, same_day)):
-            self._split(action, owed, session)
-        elif action.kind == "dividend" and self._pays and (owed := self._entitled(action, same_day)):
-            amount = cents(action.amount or 0.0, owed)
-            log.debug("%s %s: dividend of %.2f from %s", action.day, book.name, amount / 100, symbol)
-            if action.pay_day and action.pay_day > session.day:
-                book.post(Entry("dividend", symbol, receivable_cents=amount), time, action.id)
-                book.state.receivables.append(Receivable(action.id, symbol, amount, action.pay_day))
-                book.save_state()
-            else:
-                book.post(Entry("dividend", symbol, cash_cents=amount), time, action.id)
+        elif action.kind == "split" and (owed := self._entitled(action)):
+            self._split(action, owed)
+        elif action.kind == "dividend" and self.pays and (owed := self._entitled(action)):
+            self._dividend(action, owed)
+        return accepted is not None
 
-    def _entitled(self, action: Action, same_day: Iterable[Action]) -> int:
-        """The shares held at the close before the ex-date, however late the action is learnt of."""
-        shares = next((held for day, held in reversed(self._held_on) if day < action.day), {})
-        count = shares.get(action.symbol, 0)
-        for other in same_day:
-            if other.new_symbol == action.symbol:
-                count += shares.get(other.symbol, 0)
-            elif other.kind == "split" and action.kind == "dividend" and other.symbol == action.symbol:
-                count = math.floor(count * other.ratio)
-        return count
+    def _post(self, action: Action, entry: Entry, part: str = "") -> None:
+        book = self._book
+        book.post(entry, book.session.open, action.id, part, in_force_from(action.day, book.context.calendar))
 
-    def _split(self, action: Action, owed: int, session: Session) -> None:
+    def _entitled(self, action: Action) -> int:
+        """The shares that reached the ex-date's open, however late the action or a fill is learnt of."""
+        book, calendar = self._book, self._book.context.calendar
+        opening, eve = calendar.session(action.day).open, calendar.before(action.day).close
+        later = (
+            entry.quantity
+            for time, entry in book.moves
+            if entry.symbol == action.symbol and time >= (eve if entry.kind == "adjustment" else opening)
+        )
+        return max(book.ledger.shares.get(action.symbol, 0) - sum(later), 0)
+
+    def _accepted_since_eve(self, action: Action) -> Entry | None:
+        """A broker may book an action before the feed has it. If the operator took its count meanwhile, that
+        is undone, or the action would count twice. A difference with another cause then shows again.
+        """
+        eve = self._book.context.calendar.before(action.day).close
+        entries = [
+            entry
+            for time, entry in self._book.moves
+            if entry.kind == "adjustment" and entry.symbol == action.symbol and time >= eve
+        ]
+        shares, cost = sum(e.quantity for e in entries), sum(e.cost_cents for e in entries)
+        return Entry("adjustment", action.symbol, shares, cost_cents=cost) if shares else None
+
+    def _dividend(self, action: Action, owed: int) -> None:
+        book, symbol, amount = self._book, action.symbol, cents(action.amount or 0.0, owed)
+        log.debug("%s %s: dividend of %.2f from %s", action.day, book.name, amount / 100, symbol)
+        if action.pay_day and action.pay_day > book.session.day:
+            self._post(action, Entry("dividend", symbol, receivable_cents=amount))
+            book.state.receivables.append(Receivable(action.id, symbol, amount, action.pay_day))
+            book.save_state()
+        else:
+            self._post(action, Entry("dividend", symbol, cash_cents=amount))
+
+    def _split(self, action: Action, owed: int) -> None:
         book, symbol = self._book, action.symbol
         held, price = book.ledger.shares.get(symbol, 0), book.context.history.prices[symbol]
         after = max(held + owed * (action.ratio - 1), Fraction(0))
         whole = math.floor(after)
-        cash = (
-            math.floor((after - whole) * Fraction(exact(price)) * 100 + Fraction(1, 2)) if self._pays else 0
-        )
+        cash = math.floor((after - whole) * Fraction(exact(price)) * 100 + Fraction(1, 2)) if self.pays else 0
         cost = book.ledger.cost_of(symbol, held * (1 - whole / after) if after else held)
-        book.post(Entry("split", symbol, whole - held, cash, -cost, 0, price), session.open, action.id)
+        self._post(action, Entry("split", symbol, whole - held, cash, -cost, 0, price))
         ratio = f"{action.ratio.numerator}:{action.ratio.denominator}"
         lieu = f", and {cash / 100:.2f} for the fraction" if cash else ""
         book.note("split", f"{symbol} split {ratio}: {held} shares became {whole}{lieu}")

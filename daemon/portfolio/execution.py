@@ -7,6 +7,7 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
+from brokers import Broker
 from brokers.orders import FINAL, Order, OrderStatus
 from brokers.sizing import afford
 from daemon.books.working_order import WITHDRAWN, WorkingOrder, order_ids
@@ -24,8 +25,8 @@ class Execution:
     A BrokerError can end any method half way. The next `settle` picks up from there, as after a crash.
     """
 
-    def __init__(self, book: Book, working: Iterable[WorkingOrder], missed: set[str]) -> None:
-        self._book, self._broker, self._records = book, book.broker, book.context.store.records
+    def __init__(self, book: Book, broker: Broker, working: Iterable[WorkingOrder], missed: set[str]) -> None:
+        self._book, self._broker, self._records = book, broker, book.context.store.records
         self.working = {each.order.id: each for each in working}
         self.missed = missed
         """The symbols whose orders from the last decision expired or were withdrawn."""
@@ -33,11 +34,12 @@ class Execution:
         """Grows whenever anything happens to an order."""
         for each in self.working.values():
             each.sent_at = book.context.clock.now()  # for all that is known, just before the restart
-        if book.simulator:
-            book.simulator.restore(book.ledger.account(), [(w.order, w.fills) for w in self.having(OPEN)])
 
     def having(self, status: OrderStatus) -> list[WorkingOrder]:
         return [working for working in self.working.values() if working.status is status]
+
+    def sent(self) -> list[WorkingOrder]:
+        return [working for working in self.working.values() if working.status is not WAITING]
 
     async def place(self, trades: Mapping[str, int], now: datetime, deadline: datetime) -> None:
         self.missed, name = set(), self._book.name
@@ -50,13 +52,18 @@ class Execution:
         self._records.orders(placed)
         await self._send([working for working in placed.values() if working.order.quantity < 0])
 
-    def withdraw(self, why: str, symbol: str | None = None, purchases_only: bool = False) -> None:
-        """Mark all orders, or one symbol's, for the next `settle` to cancel."""
-        for working in self.working.values():
-            if symbol in (None, working.order.symbol) and (working.order.quantity > 0 or not purchases_only):
-                working.reason = WITHDRAWN + why
-                self._records.order(working)
-                self.missed.add(working.order.symbol)
+    def withdraw(self, why: str, symbol: str | None = None, purchases_only: bool = False) -> bool:
+        """Mark all orders, or one symbol's, for the next `settle` to cancel. True if there are any."""
+        chosen = [
+            working
+            for working in self.working.values()
+            if symbol in (None, working.order.symbol) and (working.order.quantity > 0 or not purchases_only)
+        ]
+        for working in chosen:
+            working.reason = WITHDRAWN + why
+            self._records.order(working)
+            self.missed.add(working.order.symbol)
+        return bool(chosen)
 
     async def settle(self, now: datetime | None, prices: Mapping[str, float] | None) -> None:
         """Book what has filled, end what is withdrawn or overdue at `now`, and release purchases at `prices`.
@@ -65,7 +72,8 @@ class Execution:
         """
         if not self.working:
             return
-        for working in await self._collect(now):
+        # Those not tried for longest go first, so that one which always fails does not hold up the rest.
+        for working in sorted(await self._collect(now), key=self._silence, reverse=True):
             await self._resolve_unknown(working, now)
         over = [w for w in self.working.values() if (w.reason or now) and self._is_over(w, now)]
         await self._end(
@@ -81,14 +89,14 @@ class Execution:
     def _is_over(working: WorkingOrder, now: datetime | None) -> bool:
         return working.is_withdrawn or (now is not None and working.order.deadline <= now)
 
+    def _silence(self, working: WorkingOrder) -> float:
+        """Seconds since the last try to send it."""
+        now = self._book.context.clock.now()
+        return (now - working.sent_at).total_seconds() if working.sent_at else math.inf
+
     async def _resolve_unknown(self, working: WorkingOrder, now: datetime | None) -> None:
         """The broker has not heard of this order. Once it can no longer be on its way, send or end it."""
-        silence = (
-            (self._book.context.clock.now() - working.sent_at).total_seconds()
-            if working.sent_at
-            else math.inf
-        )
-        if silence < self._broker.resend_after:
+        if self._silence(working) < self._broker.resend_after:
             return
         if self._is_over(working, now):
             self._move(
@@ -98,7 +106,7 @@ class Execution:
             await self._submit([working])
 
     async def _release(self, prices: Mapping[str, float]) -> None:
-        if not (waiting := self.having(WAITING)):
+        if not (waiting := [each for each in self.having(WAITING) if not each.is_withdrawn]):
             return
         book, collar = self._book, self._broker.collar
         wanted = {working.order.symbol: working.order.quantity for working in waiting}
@@ -117,7 +125,7 @@ class Execution:
                 working.reason = (
                     f"cut from {order.quantity} to fit the cash" if quantity < order.quantity else None
                 )
-        await self._send(self.having(WAITING))
+        await self._send([working for working in waiting if working.status is WAITING])
 
     async def _end(self, orders: list[WorkingOrder], now: datetime | None) -> None:
         for working in orders:
@@ -125,7 +133,7 @@ class Execution:
                 self._move(
                     working, CANCELLED if working.is_withdrawn else EXPIRED, "not sent by its deadline"
                 )
-            else:
+            elif working.status not in FINAL:
                 await self._broker.cancel(working.order)
         if orders:
             await self._collect(now)
@@ -138,8 +146,6 @@ class Execution:
             working.move(SENT)
         self._records.orders(self.working)
         self.changes += 1
-        if not self._book.simulator:
-            await self._book.context.store.commit()  # or a crash would leave an order that the books lack
         await self._submit(orders)
         await self._collect(None)
 
@@ -147,8 +153,9 @@ class Execution:
         tried = []
         try:
             for working in orders:
-                tried.append(working)
-                await self._broker.submit(working.order)
+                if not working.is_withdrawn:  # as it may be while a slow broker takes the others
+                    tried.append(working)
+                    await self._broker.submit(working.order)
         finally:
             now = self._book.context.clock.now()
             for working in tried:
@@ -159,7 +166,7 @@ class Execution:
         sent = {key: working for key, working in self.working.items() if working.status is not WAITING}
         if not sent:
             return []
-        name, ledger, verbose = self._book.name, self._book.ledger, log.isEnabledFor(logging.DEBUG)
+        name, verbose = self._book.name, log.isEnabledFor(logging.DEBUG)
         for report in await self._broker.reports([working.order for working in sent.values()]):
             if (working := sent.pop(report.order_id, None)) is None:
                 continue
@@ -167,7 +174,7 @@ class Execution:
             for fill in report.fills:
                 if working.fills and any(fill.id == seen.id for seen in working.fills):
                     continue
-                self._records.journal(name, fill.time, ledger.book(order.symbol, fill), order.id, fill.id)
+                self._book.fill(order, fill)
                 self._records.order(working)
                 working.fills += (fill,)
                 working.filled += fill.quantity

@@ -5,15 +5,13 @@ from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from brokers.simulated import Quotes
 from brokers.sizing import plan_trades
 from daemon.base.calendar import Session
 from daemon.base.schedule import HOLDING_DAYS, next_rebalance
-from daemon.market.history import History
 from daemon.portfolio.book import Book, Context
-from daemon.portfolio.execution import Execution
 from daemon.portfolio.shared_model import Outlook, SharedModel
 from daemon.portfolio.targets import find_target
+from daemon.portfolio.venues.venue import Venue
 from daemon.store.resume import Progress
 from riskmodels import Fallback
 from strategies import SolveError
@@ -24,10 +22,8 @@ _SECOND = timedelta(seconds=1)
 
 
 class Rebalancer:
-    def __init__(
-        self, book: Book, execution: Execution, model: SharedModel | None, progress: Progress
-    ) -> None:
-        self._book, self._execution, self._context = book, execution, book.context
+    def __init__(self, book: Book, venue: Venue, model: SharedModel | None, progress: Progress) -> None:
+        self._book, self._venue, self._execution, self._context = book, venue, venue.execution, book.context
         self._model = model if book.spec.strategy.needs_forecast else None
         self._horizon = int(min(HOLDING_DAYS[book.spec.settings.rebalance], HOLDING_DAYS["monthly"]))
         self._last = progress.last_decision
@@ -54,10 +50,12 @@ class Rebalancer:
         fresh = self._context.history.fresh(day)
         return state.mode == "active" and any(symbol in fresh for symbol in self._execution.missed)
 
-    def can_decide(self) -> bool:
-        """Order ids are made from the second of their decision, so no two may share one."""
-        is_later = self._last is None or self._context.clock.now() >= self._last[1] + _SECOND
-        return is_later and not self._execution.working
+    def obstacle(self) -> str | None:
+        if self._execution.working:
+            return "earlier orders were still working"
+        # Order ids are made from the second of their decision, so no two may share one.
+        is_too_soon = self._last and self._context.clock.now() < self._last[1] + _SECOND
+        return "another decision had just been made" if is_too_soon else None
 
     def miss(self, session: Session, why: str) -> None:
         """Record that the time for this day's decision has passed. It is never made up."""
@@ -69,11 +67,11 @@ class Rebalancer:
 
     async def liquidate(self, session: Session) -> None:
         """Sell everything that is not halted. It needs no model, no fresh price and no limit."""
-        book, now = self._book, self._order_time()
+        book, now = self._book, self._venue.order_time()
         halted = dict.fromkeys(book.state.differences, "halted")
         book.state.is_urgent = False
         self._record(session.day, now, "liquidated", None, book.state.halt, halted)
-        await self._trade(
+        await self._venue.place(
             {s: -count for s, count in sorted(book.ledger.shares.items()) if s not in halted},
             session,
             now,
@@ -98,7 +96,9 @@ class Rebalancer:
         frozen |= dict.fromkeys(book.state.differences, "halted: the broker's shares differ")
         excluded = frozen | outlook.universe.excluded
         try:
-            target, grounds = await find_target(book, history, outlook, held, frozen, session)
+            target, grounds = await find_target(
+                book, self._venue.costs, history, outlook, held, frozen, session
+            )
         except SolveError as error:
             if not (self._last and self._last[2] == "held"):
                 book.alert("held", f"holds what it has: {error}")
@@ -109,8 +109,8 @@ class Rebalancer:
             self._context.store.records.fallback(book.name, day, Fallback("objective", "hold", str(error)))
             return
 
-        now = self._order_time()  # after the solve, which takes time
-        tariff = book.broker.costs.on(self._context.calendar.at(now).day)
+        now = self._venue.order_time()  # after the solve, which takes time
+        tariff = self._venue.costs.on(self._context.calendar.at(now).day)
         trades = plan_trades(
             {
                 symbol: weight * investable
@@ -152,12 +152,7 @@ class Rebalancer:
             len(trades),
             "".join(f"; {n}" for n in notes),
         )
-        await self._trade(trades, session, now, history)
-
-    def _order_time(self) -> datetime:
-        """A whole second. For the simulator the next one, or a tick from just before could fill the order."""
-        now = self._context.clock.now()
-        return now.replace(microsecond=0) + _SECOND * bool(now.microsecond and self._book.simulator)
+        await self._venue.place(trades, session, now, history)
 
     def _next_open(self, day: date) -> datetime:
         return self._context.calendar.after(day).open
@@ -175,23 +170,9 @@ class Rebalancer:
     ) -> None:
         book = self._book
         if equity_cents is None:
-            equity_cents = book.ledger.value(self._context.history.prices, ()).equity_cents
+            equity_cents = book.value(self._context.history.prices).equity_cents
         self._last = (day, time, outcome)
         self._context.store.records.decision(
             book.name, day, time, outcome, equity_cents, value, note, excluded, grounds
         )
         book.save_state()
-
-    async def _trade(
-        self, trades: Mapping[str, int], session: Session, now: datetime, history: History
-    ) -> None:
-        simulator = self._book.simulator
-        at_close = simulator and simulator.settings.fill == "close" and now < self._next_open(session.day)
-        if simulator and at_close and history.day == session.day:
-            simulator.observe(
-                Quotes(now, history.recent[-1].closes, history.recent[-1].volumes, is_retroactive=True)
-            )
-        await self._execution.place(trades, now, self._context.calendar.at(now).close)
-        if simulator and at_close:
-            await self._execution.settle(None, history.prices)
-            simulator.observe(Quotes(now, {}))

@@ -4,18 +4,18 @@ import asyncio
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import timedelta
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from brokers import Costs
 from daemon.base.calendar import Session
 from daemon.base.schedule import HOLDING_DAYS
 from daemon.market.history import History
 from daemon.portfolio.book import Book
 from daemon.portfolio.shared_model import Outlook
 from riskmodels import Forecast
-from strategies import EqualWeight, SolveError, Strategy, Target
+from strategies import SolveError, Target
 
 Grounds = dict[str, Any]
 
@@ -24,6 +24,7 @@ _LEVEL = 0.95
 
 async def find_target(
     book: Book,
+    fees: Costs,
     history: History,
     outlook: Outlook,
     held: Mapping[str, float],
@@ -40,15 +41,11 @@ async def find_target(
             n: replace(g, symbols=history.current_names(g.symbols)) for n, g in strategy.groups.items()
         }
         strategy = replace(strategy, groups=renamed)
-    if forecast is None and isinstance(strategy.objective, EqualWeight):  # too quick to be worth a thread
-        if frozen or strategy.groups or strategy.max_turnover is not None or strategy.min_return is not None:
-            target = strategy.decide(symbols, None, held, frozen, time_limit=limit)
-        else:
-            plain = _equal_weights(symbols, strategy.min_weight, strategy.max_weight)
-            target = Target(dict.fromkeys(held, 0.0) | plain.weights, None, None, plain.binding)
+    if forecast is None and strategy.is_equal_weight:  # too quick to be worth a thread
+        target = strategy.decide(symbols, None, held, frozen, time_limit=limit)
         return target, {"binding": target.binding} if target.binding else None
 
-    tariff = book.broker.costs.on(session.day)
+    tariff = fees.on(session.day)
     share = (forecast.horizon if forecast else 1) / HOLDING_DAYS[spec.settings.rebalance]
     costs = {symbol: share * tariff.proportional(history.prices[symbol]) for symbol in symbols}
 
@@ -66,11 +63,6 @@ async def find_target(
         return await asyncio.wait_for(asyncio.to_thread(solve), limit)
     except TimeoutError:
         raise SolveError(f"the solve took over {limit:g} s") from None
-
-
-@lru_cache(maxsize=64)
-def _equal_weights(symbols: tuple[str, ...], least: float, most: float) -> Target:
-    return Strategy(objective=EqualWeight(), min_weight=least, max_weight=most).decide(symbols, None, {})
 
 
 def _expectations(forecast: Forecast, held: Mapping[str, float], target: Mapping[str, float]) -> Grounds:

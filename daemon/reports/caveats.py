@@ -17,10 +17,8 @@ def caveats(reader: Reader, name: str) -> list[str]:
     found = []
     if any(broker.get("fill") == "close" for broker in brokers):
         found.append('optimistic: fill = "close" trades at the very price that the decision saw')
-    if any(
-        broker["kind"] == "simulated" and all(broker.get(key) in _NOTHING for key in _CHARGES)
-        for broker in brokers
-    ):
+    # Where the settings choose the fill's price, they also say all that is charged.
+    if any("fill" in broker and all(broker.get(key) in _NOTHING for key in _CHARGES) for broker in brokers):
         found.append("no fees or slippage are charged")
     facts = reader.facts()
     if facts.get("live_to") and facts.get("replayed_to"):

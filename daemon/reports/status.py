@@ -9,7 +9,7 @@ from daemon.books.state import CASH_TOLERANCE_CENTS, PortfolioState
 from daemon.reports.caveats import caveats
 from daemon.reports.risk import breach_record, next_risk
 from daemon.store.lock import is_locked
-from daemon.store.reader import Reader, StoredPortfolio
+from daemon.store.reader import OF_DECISION, Reader, StoredPortfolio
 from daemon.store.requests import pending_requests
 
 _SILENCE_LIMIT = 60.0  # seconds without a heartbeat
@@ -23,7 +23,7 @@ def build_status(reader: Reader) -> dict[str, Any]:
         s: each for s, each in (reader.json_fact("quarantine") or {}).items() if not each["is_accepted"]
     }
     if state == "running":
-        problems += reader.json_fact("problems") or []
+        problems += (reader.json_fact("problems") or []) + _overdue(facts)
     for name, portfolio in portfolios.items():
         # What held a replay up on some past day is part of its result, not a fault to be mended.
         if (troubles := portfolio.pop("troubles")) and (facts["clock"] == "replay" or state == "finished"):
@@ -54,6 +54,13 @@ def build_status(reader: Reader) -> dict[str, Any]:
         ],
         "portfolios": portfolios,
     }
+
+
+def _overdue(facts: dict[str, Any]) -> list[str]:
+    if not facts.get("overdue_at") or datetime.now(UTC) < datetime.fromisoformat(facts["overdue_at"]):
+        return []
+    job = json.loads(facts["next_job"])
+    return [f"the job {job['job']} for {job['day']} is overdue; if that lasts, restart the daemon"]
 
 
 def _run_state(reader: Reader) -> tuple[str, list[str]]:
@@ -91,8 +98,6 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
     )
 
     warnings = caveats(reader, name)
-    if stale := [position["symbol"] for position in positions if position["stale"]]:
-        warnings.append(f"no fresh price for {abridge(stale)}: valued at the last one")
     if decision and decision["note"] and decision["outcome"] in ("rebalanced", "limited"):
         warnings.append(f"on {decision['date']}: {decision['note']}")
     if (surplus := portfolio.state.cash_difference_cents) > CASH_TOLERANCE_CENTS:
@@ -122,7 +127,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         "fallbacks": reader.value("SELECT count(*) FROM fallbacks WHERE portfolio = ?", name),
         "halted": sorted(portfolio.state.differences),
         "warnings": warnings,
-        "troubles": _troubles(reader, portfolio, decision, model_date),
+        "troubles": _troubles(reader, portfolio, positions, decision, model_date),
     }
 
 
@@ -140,7 +145,9 @@ def _live(state: PortfolioState, value_at_risk: float | None) -> dict[str, Any] 
     }
 
 
-def _troubles(reader: Reader, portfolio: StoredPortfolio, decision: Any, model_date: str | None) -> list[str]:
+def _troubles(
+    reader: Reader, portfolio: StoredPortfolio, positions: list[Any], decision: Any, model_date: str | None
+) -> list[str]:
     """Why the portfolio is not trading as it should."""
     state = portfolio.state
     troubles = [f"halted: {state.halt}; `tailkeeper resume` lifts that"] if state.halt else []
@@ -154,7 +161,34 @@ def _troubles(reader: Reader, portfolio: StoredPortfolio, decision: Any, model_d
         troubles.append(f"halted: the broker has {gap} than the books; see `tailkeeper accept --help`")
     if state.mode == "active" and decision and decision["outcome"] in ("held", "missed"):
         troubles.append(f"the decision of {decision['date']} was {decision['outcome']}: {decision['note']}")
+    if stale := [position["symbol"] for position in positions if position["stale"]]:
+        troubles.append(f"no fresh price for {abridge(stale)}: valued at the last one")
+    if state.mode == "active" and not positions and (why := _why_uninvested(reader, portfolio.name)):
+        troubles.append(f"it cannot invest: {why}")
     priced = reader.value("SELECT max(date) FROM prices WHERE date <= ?", reader.last_closed())
     if model_date and priced and model_date < priced:
         troubles.append(f"the model is out of date: its last day is {model_date}")
     return troubles
+
+
+def _why_uninvested(reader: Reader, name: str) -> str | None:
+    """For a portfolio all in cash: what came of its last decision that is over, if that meant to buy."""
+    for day, time in reader.rows(
+        """SELECT date, time FROM decisions WHERE portfolio = ? AND outcome IN ('rebalanced', 'limited')
+           ORDER BY date DESC, time DESC LIMIT 2""",
+        name,
+    ).fetchall():
+        orders = reader.rows(f"SELECT * FROM orders WHERE {OF_DECISION}", name, time).fetchall()
+        if any(order["filled"] for order in orders):
+            return None
+        if any(order["status"] in ("waiting", "sent", "open") for order in orders):
+            continue
+        if not reader.value("SELECT sum(weight) FROM weights WHERE portfolio = ? AND date = ?", name, day):
+            return None
+        if not orders:
+            return (
+                f"on {day} its cash bought no whole lot within its limits. Check cash, lot_size and min_trade"
+            )
+        refused = [o for o in orders if o["status"] == "rejected" or o["reason"] == "not enough cash"]
+        return f"no order of {day} went through ({refused[0]['reason']})" if refused else None
+    return None

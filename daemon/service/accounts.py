@@ -1,101 +1,50 @@
-"""Ties each portfolio to its own account at a broker outside this process."""
+"""Logs in to the brokers at the start, and decides which of their failures stop it."""
 
-import hashlib
-import tempfile
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from dataclasses import dataclass
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
 from datetime import datetime
-from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from brokers import Broker, BrokerError, BrokerSetupError
-from brokers.simulated import SimulatedBroker
-from daemon.base.errors import InputError, TailkeeperError, abridge
+from brokers import BrokerError, BrokerSetupError
+from daemon.base.errors import TailkeeperError
 from daemon.books.state import PortfolioState
 from daemon.config.components import PortfolioSpec
 from daemon.config.file import portfolio_label
-from daemon.service.continuity import Outset
+from daemon.portfolio.venues.accounts import Accounts
+from daemon.portfolio.venues.link import Link
+from daemon.service.outset import Outset
 from daemon.service.plan import Plan
 
-_OWN_ACCOUNT = "Each needs an account of its own: name other keys with key_env and secret_env"
-
-
-@dataclass(frozen=True)
-class Link:
-    state: PortfolioState
-    error: str | None  # why the broker could not be reached
+_BRIEFLY = 10.0  # seconds for a call that the rest of the daemon can do without
 
 
 @asynccontextmanager
 async def linked_accounts(
-    plan: Plan, outset: Outset, now: datetime, lock: bool
+    plan: Plan, specs: Sequence[PortfolioSpec], outset: Outset, now: datetime, is_trial: bool
 ) -> AsyncIterator[dict[str, Link]]:
-    """A broker that is down is borne with only if its account is already known.
-
-    With `lock`, the accounts are kept from any other daemon on this machine.
-    """
-    links: dict[str, Link] = {}
-    owners: dict[str, str] = {}
+    """A trial bears with no failure, and locks no account."""
+    limit = plan.config.daemon.time_limit
+    brief, is_strict = min(limit, _BRIEFLY), is_trial or not outset.stored
     async with AsyncExitStack() as stack:
-        for spec in plan.portfolios:
-            broker, old = plan.brokers[spec.name], outset.stored.get(spec.name)
-            stack.push_async_callback(broker.close)
+        accounts, links = Accounts(None if is_trial else stack.enter_context(ExitStack())), {}
+        for spec in specs:
+            old = outset.stored.get(spec.name)
             state = old.state if old else PortfolioState(peak_cents=spec.settings.cash_cents)
-            is_simulated = isinstance(broker, SimulatedBroker)
-            links[spec.name] = Link(
-                state, None if is_simulated else await _connect(plan, spec, broker, state, now)
-            )
-            if state.account_id is None:
-                continue
-            where = portfolio_label(spec.name, "broker")
-            if (other := owners.setdefault(state.account_id, spec.name)) != spec.name:
-                raise plan.config.binder.error(
-                    where, f'"{other}" already trades this account. {_OWN_ACCOUNT}'
-                )
-            if lock and not _take_account(state.account_id, stack):
-                raise plan.config.binder.error(
-                    where, f"another daemon is trading this account. {_OWN_ACCOUNT}"
-                )
+            links[spec.name] = link = Link(spec, plan.brokers[spec.name], state, accounts)
+            stack.push_async_callback(link.close, brief)
+        tries = (link.log_in(now, limit if is_strict else brief) for link in links.values())
+        errors = dict(zip(links, await asyncio.gather(*tries), strict=True))
+        _refuse(plan, outset, errors, is_strict)
         yield links
 
 
-async def _connect(
-    plan: Plan, spec: PortfolioSpec, broker: Broker, state: PortfolioState, now: datetime
-) -> str | None:
-    def refuse(problem: str) -> InputError:
-        return plan.config.binder.error(portfolio_label(spec.name, "broker"), problem)
-
-    try:
-        account_id = await broker.connect()
-        account = None if state.account_id else await broker.account()
-    except BrokerSetupError as error:
-        raise refuse(str(error)) from error
-    except BrokerError as error:
-        if state.account_id is None:
+def _refuse(plan: Plan, outset: Outset, errors: dict[str, BrokerError | None], is_strict: bool) -> None:
+    """Books that exist go on, unless a portfolio that was just added is wrong or none could ever trade."""
+    is_hopeless = all(isinstance(error, BrokerSetupError) for error in errors.values())
+    for name, error in errors.items():
+        if isinstance(error, BrokerSetupError) and (is_strict or is_hopeless or name not in outset.stored):
+            raise plan.config.binder.error(portfolio_label(name, "broker"), str(error)) from error
+        if error and is_strict:
             raise TailkeeperError(
-                f'the broker of "{spec.name}" fails: {error}. Try again when it is back.'
+                f'the broker of "{name}" fails: {error}. Try again when it is back.'
             ) from error
-        return str(error)
-    if account is None:
-        if account_id != state.account_id:
-            raise refuse("these keys are for another account than the one in the books. Restore the old keys")
-        return None
-    if account.cash_cents < spec.settings.cash_cents:
-        raise refuse(
-            f"the account has only {account.cash_cents / 100:,.2f} in cash. Lower the portfolio's cash"
-        )
-    if held := sorted(account.positions.keys() & set(spec.symbols)):
-        raise refuse(f"the account already holds {abridge(held)}. Sell those first, or use another account")
-    state.account_id, state.linked_at = account_id, now
-    state.spare_cents = account.cash_cents - spec.settings.cash_cents
-    return None
-
-
-def _take_account(account_id: str, stack: AsyncExitStack) -> bool:
-    name = f"tailkeeper-{hashlib.sha256(account_id.encode()).hexdigest()[:16]}.lock"
-    with suppress(Timeout, PermissionError):
-        stack.enter_context(FileLock(Path(tempfile.gettempdir()) / name).acquire(timeout=0))
-        return True
-    return False

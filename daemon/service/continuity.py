@@ -1,38 +1,18 @@
-"""Decides where a run begins, and refuses one that would make the stored books false."""
+"""Refuses a run that would make the stored books false."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from datetime import date
 
 from daemon.base.errors import InputError
-from daemon.config.binding import Table
 from daemon.config.components import PortfolioSpec
-from daemon.market.actions import Action, sort_key
 from daemon.market.bars import DailyBars
-from daemon.service.first_day import first_day
 from daemon.service.plan import Plan
 from daemon.store.reader import Reader, StoredPortfolio, from_cents
-from daemon.store.resume import load_actions, load_prices, to_date
+from daemon.store.resume import Past, to_date
 
+_UNDO = "Undo the change"
 _START_OVER = "`tailkeeper run --fresh` starts over and keeps the old database"
-
-
-@dataclass(frozen=True)
-class Outset:
-    """`day` is the first whose books are still open. `past` and `actions` are what is known up to then.
-
-    The `unstored` parts of them are not in the database yet. `changes` names, by portfolio, the settings
-    that differ from the stored ones.
-    """
-
-    first_day: date
-    day: date
-    past: list[DailyBars]
-    actions: list[Action]
-    unstored: list[DailyBars]
-    unstored_actions: list[Action]
-    stored: dict[str, StoredPortfolio] = field(default_factory=dict)
-    changes: dict[str, list[str]] = field(default_factory=dict)
 
 
 def fixed_facts(plan: Plan) -> dict[str, str]:
@@ -46,74 +26,45 @@ def fixed_facts(plan: Plan) -> dict[str, str]:
     }
 
 
-def find_outset(plan: Plan, reader: Reader | None) -> Outset:
-    if reader is None or "first_day" not in (facts := reader.facts()):
-        day = first_day(plan)
-        past, actions = (
-            [bars for bars in plan.days if bars.day < day],
-            [a for a in plan.actions if a.day < day],
-        )
-        return Outset(day, day, past, actions, past, actions)
+def require_continuity(plan: Plan, reader: Reader, past: Past) -> None:
+    for problem, cure in _breaks(plan, reader, past):
+        raise InputError(f"{reader.path} {problem}. {cure}; or {_START_OVER}.")
 
-    def refuse(problem: str, cure: str = "Undo the change") -> InputError:
-        return InputError(f"{reader.path} {problem}. {cure}; or {_START_OVER}.")
 
+def _breaks(plan: Plan, reader: Reader, past: Past) -> Iterator[tuple[str, str]]:
+    """Each with its cure."""
+    facts, first, start = reader.facts(), past.first_day, plan.scope.start
     for name, value in fixed_facts(plan).items():
         if facts[name] != value:
-            raise refuse(f"was kept with the {facts[name]} {name}, but the config now means {value}")
-    first, start = date.fromisoformat(facts["first_day"]), plan.scope.start
+            yield f"was kept with the {facts[name]} {name}, but the config now means {value}", _UNDO
     if start and not plan.calendar.before(first).day < start <= first:
-        raise refuse(f"began on {first}, but [feed] start is now {start}")
+        yield f"began on {first}, but [feed] start is now {start}", _UNDO
     for closure in plan.config.market.closures:
         if reader.value("SELECT 1 FROM jobs WHERE job = 'close' AND date = ?", str(closure)):
-            raise refuse(f"has closed its books for {closure}, which is now among the closures")
-    closed = to_date(reader.last_closed())
-    day = plan.calendar.after(closed).day if closed else plan.calendar.session(first).day
-
-    stored = {portfolio.name: portfolio for portfolio in reader.portfolios()}
-    changes = {}
+            yield f"has closed its books for {closure}, which is now among the closures", _UNDO
     for spec in plan.portfolios:
-        if old := stored.get(spec.name):
-            if problem := _falsified(spec, old, reader, closed):
-                raise refuse(problem, "Undo the change, or give the portfolio a new name")
-            if changed := _differences(old.settings, spec):
-                changes[spec.name] = changed
-    for old in stored.values():
+        if (old := past.portfolios.get(spec.name)) and (
+            problem := _falsified(spec, old, reader, past.closed)
+        ):
+            yield problem, f"{_UNDO}, or give the portfolio a new name"
+    for name, old in past.portfolios.items():
         if (
             old.is_active
             and old.state.account_id
-            and old.name not in plan.brokers
-            and reader.working_orders(old.name)
+            and name not in plan.brokers
+            and reader.working_orders(name)
         ):
-            raise refuse(
-                f'has orders of "{old.name}" at its broker', "Put it back, and pause it before removing it"
-            )
-
-    known, actions = {bars.day: bars for bars in load_prices(reader)}, load_actions(reader)
-    old_symbols = {symbol for bars in known.values() for symbol in bars.closes}
-    action_ids = {action.id for action in actions}
-    unseen = [action for action in plan.actions if action.day < day and action.id not in action_ids]
+            yield f'has orders of "{name}" at its broker', "Put it back, and pause it before removing it"
     # A live feed is checked as it runs, and its books go on from whatever was known on the day.
-    if not plan.feed.info.is_live:
-        if problem := _first_rewrite(plan, known):
-            raise refuse(
-                f"{problem}: the history was rewritten, or this is other data", "Restore the old prices"
-            )
-        for action in (action for action in unseen if action.symbol in old_symbols and action.day > first):
-            raise refuse(
-                f"went past {action.day} without the {action.kind} of {action.symbol} that the feed now has"
-            )
-    new_symbols = set(plan.symbols) - old_symbols
-    unstored = [
-        extra
-        for bars in plan.days
-        if (bars.day < day or bars.day in known) and (extra := bars.only(new_symbols)).closes
-    ]
-    for extra in unstored:
-        known.setdefault(extra.day, DailyBars(extra.day)).closes.update(extra.closes)
-    unseen = [action for action in unseen if action.symbol in new_symbols]
-    past = [known[each] for each in sorted(known)]
-    return Outset(first, day, past, sorted(actions + unseen, key=sort_key), unstored, unseen, stored, changes)
+    if plan.feed.info.is_live:
+        return
+    if problem := _first_rewrite(plan, past.prices):
+        yield f"{problem}: the history was rewritten, or this is other data", "Restore the old prices"
+    seen = {action.id for action in past.actions}
+    for action in (action for action in plan.actions if action.id not in seen):
+        if action.symbol in past.symbols and first < action.day <= (past.closed or first):
+            what = f"the {action.kind} of {action.symbol}"
+            yield f"went past {action.day} without {what} that the feed now has", _UNDO
 
 
 def _falsified(spec: PortfolioSpec, old: StoredPortfolio, reader: Reader, closed: date | None) -> str | None:
@@ -134,15 +85,3 @@ def _first_rewrite(plan: Plan, known: dict[date, DailyBars]) -> str | None:
             if not math.isclose(old.get(symbol, close), close, rel_tol=1e-6):
                 return f"has {symbol} closing at {old[symbol]} on {bars.day}, but the feed now says {close}"
     return None
-
-
-def _differences(old: Table, spec: PortfolioSpec) -> list[str]:
-    """Keys that only one side has are not changes: a later release may add some."""
-    changed = []
-    for key, value in spec.description.items():
-        before = old.get(key, value)
-        if isinstance(value, dict) and isinstance(before, dict):
-            changed += [f"{key}.{name}" for name in value if before.get(name, value[name]) != value[name]]
-        elif before != value:
-            changed.append(key)
-    return changed

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from brokers.simulated import Simulated
 from daemon.base.errors import abridge
 from daemon.service.plan import Plan
 
@@ -128,7 +127,7 @@ def data_warnings(plan: Plan) -> Iterator[str]:
         )
     if not any(bars.volumes for bars in plan.days):
         for spec in plan.portfolios:
-            if isinstance(spec.broker, Simulated) and spec.broker.max_volume_share:
+            if getattr(spec.broker, "max_volume_share", None):
                 yield f"{spec.name}: max_volume_share has no effect, because the feed has no volumes."
 
 

@@ -2,10 +2,12 @@
 
 import json
 import logging
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from logging.handlers import RotatingFileHandler
+from pathlib import Path
 
 from daemon.base.errors import InputError
 from daemon.config.file import DaemonSettings
@@ -26,6 +28,19 @@ class Formatter(logging.Formatter):
 
 
 class _Handler(RotatingFileHandler):
+    def emit(self, record: logging.LogRecord) -> None:
+        """It starts a new file if another program, such as logrotate, has moved this one away."""
+        with suppress(OSError):
+            if self.stream and not os.path.samestat(os.fstat(self.stream.fileno()), self._stat()):
+                stream, self.stream = self.stream, None
+                stream.close()
+        super().emit(record)
+
+    def _stat(self) -> os.stat_result:
+        if not (path := Path(self.baseFilename)).exists():
+            path.touch()
+        return path.stat()
+
     def handleError(self, record: logging.LogRecord) -> None:
         """A full disk must not fill the terminal with tracebacks. The database reports it."""
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from brokers import Broker
-from brokers.simulated import Simulated
 from daemon.base.calendar import TradingCalendar
 from daemon.base.clock import WallClock
 from daemon.base.errors import InputError, suggest
@@ -18,6 +17,14 @@ from daemon.market.actions import Action, applicable
 from daemon.market.bars import DailyBars, usable_bars
 
 FOREVER = date(2199, 1, 1)  # holiday rules reach no further
+
+
+class FeedNotReady(InputError):
+    """A refusal that may pass by itself, as while a watched file is being written. `symbol` is missing."""
+
+    def __init__(self, refusal: InputError, symbol: str | None = None) -> None:
+        super().__init__(*refusal.args)
+        self.symbol = symbol
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ class Plan:
         return any(broker.real_money for broker in self.brokers.values())
 
 
-def make_plan(config: Config, feed: Feed | None = None, only_simulated: bool = False) -> Plan:
+def make_plan(config: Config, feed: Feed | None = None) -> Plan:
     """A `feed` takes the place of the config's."""
     feed_settings, scope = bind_feed(config)
     config.alerts.address()
@@ -65,6 +72,8 @@ def make_plan(config: Config, feed: Feed | None = None, only_simulated: bool = F
         feed = feed or feed_settings.open(calendar)
     except FeedSetupError as error:
         raise config.binder.error("[feed]", str(error)) from error
+    except FeedError as error:
+        raise FeedNotReady(config.binder.error("[feed]", str(error))) from error
     if feed.info.symbols:
         config = with_known_symbols(config, feed.info.symbols)
         scope = bind_feed(config)[1]
@@ -73,7 +82,8 @@ def make_plan(config: Config, feed: Feed | None = None, only_simulated: bool = F
     known = feed.info.symbols or tuple(sorted({*listed, *filter(None, [benchmark])}))
     for where, symbol in (("[market]", benchmark), *(("[feed]", symbol) for symbol in scope.symbols)):
         if symbol is not None and symbol not in known:
-            raise config.binder.error(where, f'"{symbol}" is not in the feed. {suggest(symbol, known)}')
+            problem = f'"{symbol}" is not in the feed. {suggest(symbol, known)}'
+            raise _lacking(feed, config.binder.error(where, problem), symbol)
     tradable = tuple(symbol for symbol in known if symbol not in (benchmark, feed.info.benchmark))
     default = tuple(symbol for symbol in tradable if symbol in (scope.symbols or tradable))
     portfolios = sharing_fits(
@@ -81,17 +91,13 @@ def make_plan(config: Config, feed: Feed | None = None, only_simulated: bool = F
             bind_portfolio(
                 config,
                 each,
-                _symbols_of(config, each, tradable, default, benchmark),
+                _symbols_of(config, feed, each, tradable, default, benchmark),
                 calendar.name,
                 benchmark,
             )
             for each in config.portfolios
         ]
     )
-    for spec in portfolios if only_simulated else ():
-        if not isinstance(spec.broker, Simulated):
-            problem = "a sweep never sends orders to a real broker. Give it a config with the simulated one"
-            raise config.binder.error(portfolio_label(spec.name, "broker"), problem)
     brokers = {spec.name: spec.broker.build() for spec in portfolios}
     _check_brokers(config, feed, brokers)
     for spec in () if feed.has_ticks else portfolios:
@@ -113,7 +119,8 @@ def make_plan(config: Config, feed: Feed | None = None, only_simulated: bool = F
     usable = list(usable_bars(data.days, symbols, calendar))
     priced = [index for index, bars in enumerate(usable) if not traded.isdisjoint(bars.closes)]
     if not priced and not feed_error:
-        raise config.binder.error("[feed]", f"no symbol has a price on a trading day of {calendar.name}")
+        problem = f"no symbol has a price on a trading day of {calendar.name}"
+        raise _lacking(feed, config.binder.error("[feed]", problem))
     days = tuple(usable[priced[0] : priced[-1] + 1]) if priced else ()
     if days and scope.start and scope.start > days[-1].day and not feed.info.is_live:
         raise _outside(config, "start", scope.start, days)
@@ -145,6 +152,10 @@ def make_plan(config: Config, feed: Feed | None = None, only_simulated: bool = F
     )
 
 
+def _lacking(feed: Feed, refusal: InputError, symbol: str | None = None) -> InputError:
+    return FeedNotReady(refusal, symbol) if feed.info.is_live else refusal
+
+
 def _depth(portfolios: Sequence[PortfolioSpec]) -> int:
     return max(spec.depth for spec in portfolios)
 
@@ -156,6 +167,7 @@ def _outside(config: Config, key: str, day: date, days: Sequence[DailyBars]) -> 
 
 def _symbols_of(
     config: Config,
+    feed: Feed,
     settings: PortfolioSettings,
     tradable: tuple[str, ...],
     default: tuple[str, ...],
@@ -166,9 +178,8 @@ def _symbols_of(
         if symbol == benchmark:
             raise config.binder.error(where, f'"{symbol}" is the benchmark, which is never traded. Remove it')
         if symbol not in tradable:
-            raise config.binder.error(
-                where, f'symbol "{symbol}" is not in the feed. {suggest(symbol, tradable)}'
-            )
+            problem = f'symbol "{symbol}" is not in the feed. {suggest(symbol, tradable)}'
+            raise _lacking(feed, config.binder.error(where, problem), symbol)
     if not (settings.symbols or default):
         raise config.binder.error(
             where, "there is no symbol to trade. List some in symbols, or add price files"

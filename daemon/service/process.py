@@ -2,23 +2,29 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
-from contextlib import AsyncExitStack, nullcontext, suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import AsyncExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import partial
+from typing import TypeVar
 
 from daemon.base.clock import Clock, PacedClock, ReplayClock, WallClock
 from daemon.base.errors import InputError, TailkeeperError
 from daemon.base.schedule import jobs
+from daemon.config.components import PortfolioSpec
+from daemon.config.file import Config
+from daemon.portfolio.venues.link import stays_in_process
 from daemon.service import systemd
 from daemon.service.accounts import linked_accounts
-from daemon.service.continuity import Outset, find_outset
 from daemon.service.dashboard import dashboard
 from daemon.service.data_quality import data_warnings
 from daemon.service.interpreter import tuned_interpreter
 from daemon.service.logs import log_file
+from daemon.service.outset import Outset, find_outset
 from daemon.service.plan import FOREVER, Plan
 from daemon.service.stopping import Stopper
+from daemon.service.waiting import await_feed, try_plan
 from daemon.service.webhook import Webhook
 from daemon.service.wiring import build_engine
 from daemon.store.notifier import Notifier
@@ -29,6 +35,8 @@ from daemon.store.writer import Writer, open_writer
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_INTERVAL = 5.0  # seconds
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -74,41 +82,80 @@ def _wants_dashboard(plan: Plan, options: Options) -> bool:
     return options.serves and (is_watched if plan.config.web.enabled is None else plan.config.web.enabled)
 
 
+def plan_when_ready(config: Config, options: Options) -> Plan | None:
+    """Books that have begun wait for a live feed that cannot be read just now. None if stopped meanwhile."""
+    if isinstance(found := try_plan(config), Plan):
+        return found
+
+    async def wait(store: Writer, notifier: Notifier) -> Plan | None:
+        return await await_feed(config, found, store, notifier, options.stopper)
+
+    with _writing(config, options) as store:
+        plan = _live(config, store, wait, is_live=True)
+        store.end_run("stopped")
+        return plan
+
+
 def run(plan: Plan, options: Options) -> bool:
     """Run to the feed's end, to `until`, or to SIGINT or SIGTERM. Returns whether the end was reached."""
     check_options(plan, options)
-    path = plan.config.daemon.database
-    outset = None if path.exists() else preview(plan)  # bad input leaves no database behind
-    with (
-        options.stopper.on_signals(),
-        open_writer(path) as store,
-        log_file(plan.config.daemon),
-        tuned_interpreter(),
-    ):
-        if outset is None or store.reader.facts():
-            outset = find_outset(plan, store.reader)
-        was_killed = store.reader.value("SELECT state FROM runs ORDER BY id DESC LIMIT 1") == "running"
-        store.begin_run()
-        try:
-            with dashboard(path, plan.config.web) if _wants_dashboard(plan, options) else nullcontext():
-                asyncio.run(_serve(plan, outset, store, options, was_killed))
-        except Exception as error:
-            with suppress(TailkeeperError):  # the cause may be the database itself
-                store.end_run("failed", str(error) or type(error).__name__)
-            raise
+    config, path = plan.config, plan.config.daemon.database
+    previewed = None if path.exists() else preview(plan)  # bad input leaves no database behind
+    with _writing(config, options) as store, tuned_interpreter():
+        outset = previewed if previewed and not store.reader.facts() else find_outset(plan, store.reader)
+        with dashboard(path, config.web) if _wants_dashboard(plan, options) else nullcontext():
+            _live(config, store, partial(_serve, plan, outset, options), plan.feed.info.is_live)
         finished = (store.reader.last_closed() or "") >= str(plan.last_day)
         store.end_run("finished" if finished else "stopped")
         return finished
 
 
+@contextmanager
+def _writing(config: Config, options: Options) -> Iterator[Writer]:
+    with options.stopper.on_signals(), open_writer(config.daemon.database) as store, log_file(config.daemon):
+        yield store
+
+
+def _live(
+    config: Config, store: Writer, work: Callable[[Writer, Notifier], Awaitable[Result]], is_live: bool
+) -> Result:
+    """Do `work` as one recorded run, with a heartbeat and alerts."""
+    was_killed = store.reader.value("SELECT state FROM runs ORDER BY id DESC LIMIT 1") == "running"
+
+    async def watched() -> Result:
+        systemd.notify("READY=1")
+        webhook = Webhook(config.alerts.address())
+        notifier = Notifier(store.records, WallClock.now, webhook.post)
+        heartbeat = asyncio.create_task(_beat(store, max(_HEARTBEAT_INTERVAL, config.daemon.check_seconds)))
+        try:
+            if was_killed and is_live:
+                notifier.alert("restart", "restarted after ending without a clean stop")
+            return await work(store, notifier)
+        except Exception as error:
+            if not isinstance(error, TailkeeperError):
+                log.exception("this is a bug", extra={"kind": "failure"})
+            notifier.alert("failure", f"the daemon has stopped: {error or type(error).__name__}")
+            raise
+        finally:
+            heartbeat.cancel()
+            await webhook.close()
+
+    store.begin_run()
+    try:
+        return asyncio.run(watched())
+    except Exception as error:
+        with suppress(TailkeeperError):  # the cause may be the database itself
+            store.end_run("failed", str(error) or type(error).__name__)
+        raise
+
+
 async def _try_accounts(plan: Plan, outset: Outset) -> None:
-    async with linked_accounts(plan, outset, WallClock.now(), lock=False):
+    async with linked_accounts(plan, plan.portfolios, outset, WallClock.now(), is_trial=True):
         pass
 
 
-async def _serve(plan: Plan, outset: Outset, store: Writer, options: Options, was_killed: bool) -> None:
+async def _serve(plan: Plan, outset: Outset, options: Options, store: Writer, notifier: Notifier) -> None:
     last = min(plan.last_day, options.until or FOREVER)
-    systemd.notify("READY=1")
     if outset.day > last:
         log.info("nothing to do: the books are closed up to %s", plan.calendar.before(outset.day).day)
         if outset.changes or plan.brokers.keys() - outset.stored.keys():
@@ -116,40 +163,39 @@ async def _serve(plan: Plan, outset: Outset, store: Writer, options: Options, wa
         return
     for warning in data_warnings(plan):
         log.warning("%s", warning)
-
-    webhook = Webhook(plan.config.alerts.address())
-    notifier = Notifier(store.records, WallClock.now, webhook.post)
-    heartbeat = asyncio.create_task(_beat(store, max(_HEARTBEAT_INTERVAL, plan.config.daemon.check_seconds)))
     try:
-        if was_killed and plan.feed.info.is_live:
-            notifier.alert("restart", "restarted after ending without a clean stop")
         replay_to = min(_last_replayed_day(plan, outset, store), last)
         if outset.day <= replay_to:
             await _run_engine(plan, outset, store, notifier, options, replay_to, is_live=False)
         if replay_to < last and not options.stopper.is_requested:
             outset = find_outset(plan, store.reader) if outset.day <= replay_to else outset
             await _run_engine(plan, outset, store, notifier, options, last, is_live=True)
-    except Exception as error:
-        if not isinstance(error, TailkeeperError):
-            log.exception("this is a bug", extra={"kind": "failure"})
-        notifier.alert("failure", f"the daemon has stopped: {error or type(error).__name__}")
-        raise
     finally:
         systemd.notify("STOPPING=1")
-        heartbeat.cancel()
-        await webhook.close()
 
 
 def _last_replayed_day(plan: Plan, outset: Outset, store: Writer) -> date:
     """A live feed with a `start` in the past is replayed up to its latest day, once, in a new database."""
     if not plan.feed.info.is_live:
         return FOREVER
+    if any(name in outset.stored and not broker.accepts_replay for name, broker in plan.brokers.items()):
+        return date.min
     if outset.stored:
         return to_date(store.reader.facts().get("backfill_to")) or date.min
     if outset.day >= plan.days[-1].day:
         return date.min
     store.records.facts(backfill_to=(day := plan.days[-2].day))
     return day
+
+
+def _taking_part(plan: Plan, outset: Outset, is_live: bool) -> list[PortfolioSpec]:
+    """A portfolio at an outside broker that is added during a back-fill opens once that is over."""
+    is_resumed_backfill = plan.feed.info.is_live and not is_live and bool(outset.stored)
+    return [
+        spec
+        for spec in plan.portfolios
+        if not is_resumed_backfill or spec.name in outset.stored or stays_in_process(spec.broker)
+    ]
 
 
 async def _run_engine(
@@ -184,8 +230,11 @@ async def _run_engine(
             clock = WallClock(plan.config.daemon.check_seconds)
             stack.callback(clock.close)
         notifier.now = clock.now
-        links = await stack.enter_async_context(linked_accounts(plan, outset, clock.now(), lock=True))
-        engine, delivery = await build_engine(
+        specs = _taking_part(plan, outset, is_live)
+        links = await stack.enter_async_context(
+            linked_accounts(plan, specs, outset, clock.now(), is_trial=False)
+        )
+        engine = await build_engine(
             plan,
             outset,
             links,
@@ -196,9 +245,8 @@ async def _run_engine(
             is_watched=is_live or bool(speed),
             on_day_closed=on_day_closed,
         )
-        stack.push_async_callback(delivery.close)
-        query = "SELECT job FROM jobs WHERE job != 'close' AND date = ?"
-        begun = {(row[0], outset.day) for row in store.reader.rows(query, str(outset.day))}
+        query = "SELECT job, date FROM jobs WHERE job != 'close' AND date >= ?"
+        begun = {(name, to_date(day)) for name, day in store.reader.rows(query, str(outset.day))}
         schedule = jobs(calendar, outset.day, last, info.delay if is_live else timedelta(0), leads)
         options.stopper.attach(engine.stop)
         await engine.run(job for job in schedule if (job.name, job.session.day) not in begun)

@@ -1,10 +1,13 @@
 """A request to stop, which may come from a signal or another thread, even before there is an engine."""
 
 import asyncio
+import logging
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+
+log = logging.getLogger(__name__)
 
 
 class Stopper:
@@ -44,3 +47,21 @@ class Stopper:
             yield
         finally:
             restore()
+
+
+@contextmanager
+def surviving_hangups() -> Iterator[None]:
+    """SIGHUP comes from a terminal that closes, from logrotate, or from habit. None of them means stop."""
+    if not hasattr(signal, "SIGHUP") or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def tell() -> None:
+        log.warning("SIGHUP received: the daemon goes on. To take in an edited config, restart it.")
+
+    # On a thread, since the signal may have come in the middle of another line of the log.
+    before = signal.signal(signal.SIGHUP, lambda *_: threading.Thread(target=tell).start())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGHUP, before)

@@ -7,10 +7,16 @@ from datetime import date, datetime
 
 from daemon.base.clock import Clock
 from daemon.books.ledger import Entry
+from daemon.config.components import PortfolioSpec
+from daemon.engine.controls import Controls
 from daemon.engine.delivery import Delivery
-from daemon.engine.live_delivery import LiveDelivery
-from daemon.engine.loop import Engine, EngineSettings
+from daemon.engine.live_source import LiveSource
+from daemon.engine.loop import Engine
+from daemon.engine.recorded_ticks import RecordedTicks
 from daemon.engine.screen import Market
+from daemon.engine.sources import ReplaySource
+from daemon.engine.stream import Stream
+from daemon.engine.trading_day import DaySettings, TradingDay
 from daemon.feeds.feed import FeedError
 from daemon.market.day import summarise, warm_up
 from daemon.market.history import History
@@ -18,8 +24,9 @@ from daemon.portfolio.book import Book, Context
 from daemon.portfolio.portfolio import Portfolio
 from daemon.portfolio.selector import Selector
 from daemon.portfolio.shared_model import SharedModel
-from daemon.service.accounts import Link
-from daemon.service.continuity import Outset, fixed_facts
+from daemon.portfolio.venues.link import Link
+from daemon.service.continuity import fixed_facts
+from daemon.service.outset import Outset
 from daemon.service.plan import FOREVER, Plan
 from daemon.store.notifier import Notifier
 from daemon.store.resume import load_measures, load_model_state, load_progress, to_date
@@ -40,15 +47,18 @@ async def build_engine(
     is_live: bool,
     is_watched: bool,
     on_day_closed: Callable[[date], None],
-) -> tuple[Engine, Delivery]:
+) -> Engine:
+    """For the portfolios that have `links`."""
     config, calendar, reader = plan.config, plan.calendar, store.reader
     selectors = {spec.selection_key: Selector(spec, calendar, store) for spec in plan.portfolios}
-    models = _build_models(plan, outset, store, selectors)
+    models = _build_models(plan, [link.spec for link in links.values()], outset, store, selectors)
     _register(plan, outset, links, store, models, notifier)
     await store.commit()
 
     # Whatever is held or ordered must go on being priced, even if the config has dropped it.
-    progress = {name: load_progress(reader, name, link.state) for name, link in links.items()}
+    progress = {
+        name: load_progress(reader, name, link.state, calendar, outset.day) for name, link in links.items()
+    }
     held = {s for p in progress.values() for s in (*p.ledger.shares, *(w.order.symbol for w in p.working))}
     history = await asyncio.to_thread(
         History, sorted({*plan.symbols, *held}), plan.depth, outset.past, outset.actions
@@ -60,38 +70,37 @@ async def build_engine(
         store,
         notifier,
         config.daemon.time_limit,
+        is_live,
         is_watched,
         await _measures(plan, outset, store),
     )
+    session = calendar.session(outset.day)
     if plan.feed.has_ticks:
-        await asyncio.to_thread(warm_up, calendar.session(outset.day))
+        await asyncio.to_thread(warm_up, session)
     portfolios = []
-    for spec in plan.portfolios:
-        book = Book(
-            spec,
-            plan.brokers[spec.name],
-            progress[spec.name].ledger,
-            links[spec.name].state,
-            context,
-            selectors[spec.selection_key],
-        )
-        portfolios.append(Portfolio(book, models.get(spec.name), progress[spec.name], links[spec.name].error))
+    for name, link in links.items():
+        book = Book(link.spec, progress[name], context, selectors[link.spec.selection_key], session)
+        portfolios.append(Portfolio(book, link.venue(book, progress[name]), models.get(name), progress[name]))
 
     last_tick = datetime.fromisoformat(text) if (text := reader.facts().get("last_tick")) else None
-    delivery = Delivery(plan.feed, clock, history)
-    if is_live:
-        delivery = LiveDelivery(plan.feed, clock, history, last_tick, calendar, notifier, context.time_limit)
+    delivery = Delivery(
+        LiveSource(plan.feed, context) if is_live else ReplaySource(plan.feed, history),
+        RecordedTicks(plan.feed, history, may_grow=is_live),
+        Stream(plan.feed, clock, history, calendar, last_tick) if is_live else None,
+        clock,
+        history.day or date.min,
+    )
     market = Market(history, store, notifier, config.market.max_jump if is_live else None)
     closed = to_date(reader.last_closed())
-    settings = EngineSettings(
-        is_live,
+    settings = DaySettings(
         config.market.delist_after,
         calendar.session(closed) if closed else None,
         last_tick,
         config.daemon.keep_tick_days,
         on_day_closed,
     )
-    return Engine(delivery, market, portfolios, context, settings), delivery
+    day = TradingDay(delivery, market, portfolios, context, settings, session)
+    return Engine(delivery, day, Controls(portfolios, market, context, day.take_actions), context)
 
 
 async def _measures(plan: Plan, outset: Outset, store: Writer) -> dict[date, RealizedDay] | None:
@@ -113,12 +122,12 @@ async def _measures(plan: Plan, outset: Outset, store: Writer) -> dict[date, Rea
 
 
 def _build_models(
-    plan: Plan, outset: Outset, store: Writer, selectors: dict[str, Selector]
+    plan: Plan, specs: list[PortfolioSpec], outset: Outset, store: Writer, selectors: dict[str, Selector]
 ) -> dict[str, SharedModel]:
     """By portfolio name. A model whose symbols were changed carries on from the state it had before."""
     shared: dict[str, SharedModel] = {}
     models = {}
-    for spec in plan.portfolios:
+    for spec in specs:
         if spec.model is None:
             continue
         key, description = spec.model_key, spec.description["model"]
@@ -149,16 +158,23 @@ def _register(
     last_day = None if plan.last_day == FOREVER else plan.last_day
     records.facts(
         **fixed_facts(plan),
+        config=plan.config.binder.path.resolve(),
         benchmark=plan.benchmark,
         feed=info.label,
         clock="wall" if info.is_live else "replay",
     )
     records.facts(first_day=outset.first_day, last_day=last_day)
+    awaited = (
+        "SELECT DISTINCT date FROM forecasts WHERE portfolio IN (SELECT name FROM portfolios) AND date > ?"
+    )
+    for (day,) in store.reader.rows(awaited, store.reader.last_closed()):
+        if day != str(outset.day):  # a closure was added or taken out since
+            records.move_forecasts(day, outset.day)
     for bars in outset.unstored:
         records.prices(bars)
     for action in outset.unstored_actions:
         records.action(action)
-    for position, spec in enumerate(plan.portfolios):
+    for position, spec in enumerate(link.spec for link in links.values()):
         opening, model = spec.settings.cash_cents, models.get(spec.name)
         records.portfolio(spec.name, position, opening, model.key if model else None)
         records.state(spec.name, links[spec.name].state)

@@ -84,7 +84,7 @@ class Reader:
                 opening,
                 key,
                 json.loads(settings),
-                decode(state, type=PortfolioState),
+                decode(state, type=PortfolioState, dec_hook=lambda kind, text: kind(text)),
             )
             for name, position, opening, key, state, settings in self.rows(
                 """SELECT name, position, opening_cents, model_key, state,

@@ -55,6 +55,8 @@ _STATEMENTS = {
     "old ticks": "DELETE FROM ticks WHERE date <= (SELECT max(column1) FROM (VALUES {}))",
     "states": "UPDATE portfolios SET state = column2 FROM (VALUES {}) WHERE name = column1",
     "answers": "UPDATE requests SET is_done = column2, outcome = column3 FROM (VALUES {}) WHERE id = column1",
+    "moved forecasts": "UPDATE forecasts SET date = column2 FROM (VALUES {}) WHERE date = column1",
+    "moved parts": "UPDATE contributions SET date = column2 FROM (VALUES {}) WHERE date = column1",
     "forecasts": """INSERT OR FAIL INTO forecasts (portfolio, date, level, var, cvar, raw_var, raw_cvar)
         VALUES {}""",
     "outcomes": """UPDATE forecasts SET realized_return = column3 FROM (VALUES {})
@@ -207,6 +209,10 @@ class Records:
     def contributions(self, portfolio: str, day: date, parts: Mapping[str, list[float]]) -> None:
         self._rows["contributions"] += [(portfolio, str(day), s, *figures) for s, figures in parts.items()]
 
+    def move_forecasts(self, old: str, new: date) -> None:
+        for name in ("moved forecasts", "moved parts"):
+            self._rows[name].append((old, str(new)))
+
     def forecast_outcome(self, portfolio: str, day: date, realized_return: float) -> None:
         self._rows["outcomes"].append((portfolio, str(day), realized_return))
 
@@ -250,4 +256,4 @@ def _iso(time: datetime) -> str:
 
 
 def _json(value: object) -> str:
-    return encode(value).decode()
+    return encode(value, enc_hook=str).decode()  # for an action's ratio, a Fraction

@@ -3,26 +3,27 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from fractions import Fraction
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from brokers.orders import Fill, Order, OrderStatus
+from daemon.base.calendar import TradingCalendar
 from daemon.books.ledger import Entry, Ledger
 from daemon.books.state import PortfolioState
 from daemon.books.working_order import WITHDRAWN, WorkingOrder
-from daemon.market.actions import Action, sort_key
+from daemon.market.actions import Action, in_force_from, sort_key
 from daemon.market.bars import DailyBars
-from daemon.market.history import RECENT_DAYS
 from daemon.market.ticks import Tape
-from daemon.store.reader import OF_DECISION, WORKING, Reader
+from daemon.store.reader import OF_DECISION, WORKING, Reader, StoredPortfolio
 from riskmodels.realized.measures import RealizedDay
 from riskmodels.realized.trades import RECORD
 
-HELD_DAYS = RECENT_DAYS + 5  # enough to know who is owed the oldest action that a live feed can bring
+MOVES_KEPT = timedelta(days=60)  # enough to know who is owed the oldest action that a live feed can bring
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,41 @@ class Progress:
     last_decision: tuple[date, datetime, str] | None  # its day, time and outcome
     last_rebalanced: date | None
     missed: set[str]  # symbols whose orders from the last rebalance were not carried out
-    held_on: list[tuple[date, dict[str, int]]]  # shares at the latest closes
+    moves: list[tuple[datetime, Entry]]  # the latest changes in shares, with the time from which each counts
+    last_opened: date | None
 
 
-def load_progress(reader: Reader, name: str, state: PortfolioState) -> Progress:
+@dataclass(frozen=True)
+class Past:
+    """What a database that has begun holds of the market, and of whom."""
+
+    first_day: date
+    closed: date | None
+    prices: dict[date, DailyBars]
+    actions: list[Action]
+    portfolios: dict[str, StoredPortfolio]
+
+    @cached_property
+    def symbols(self) -> set[str]:
+        return {symbol for bars in self.prices.values() for symbol in bars.closes}
+
+
+def load_past(reader: Reader) -> Past | None:
+    if (first_day := to_date(reader.facts().get("first_day"))) is None:
+        return None
+    return Past(
+        first_day,
+        to_date(reader.last_closed()),
+        {bars.day: bars for bars in load_prices(reader)},
+        load_actions(reader),
+        {portfolio.name: portfolio for portfolio in reader.portfolios()},
+    )
+
+
+def load_progress(
+    reader: Reader, name: str, state: PortfolioState, calendar: TradingCalendar, day: date
+) -> Progress:
+    """`day` is the first whose books are still open."""
     ledger = Ledger()
     # Shares that came in are summed apart from those that left, and first, so that posting the sums equals
     # posting each entry.
@@ -57,11 +89,8 @@ def load_progress(reader: Reader, name: str, state: PortfolioState) -> Progress:
         rebalanced[1],
         f"{WITHDRAWN}%",
     )
-    held_on = []
-    closes = "SELECT date FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT ?"
-    for (day,) in reversed(reader.rows(closes, name, HELD_DAYS).fetchall()):
-        rows = reader.rows("SELECT * FROM positions WHERE portfolio = ? AND date = ?", name, day).fetchall()
-        held_on.append((date.fromisoformat(day), {row["symbol"]: row["quantity"] for row in rows}))
+    opened = """SELECT max(date) FROM jobs
+        WHERE job = 'open' AND date >= (SELECT min(since) FROM settings WHERE portfolio = ?)"""
     return Progress(
         ledger,
         state,
@@ -69,8 +98,24 @@ def load_progress(reader: Reader, name: str, state: PortfolioState) -> Progress:
         decided and (date.fromisoformat(decided[0]), datetime.fromisoformat(decided[1]), decided[2]),
         to_date(rebalanced[0]),
         {row[0] for row in missed},
-        held_on,
+        list(_moves(reader, name, calendar, day)),
+        to_date(reader.value(opened, name)),
     )
+
+
+def _moves(
+    reader: Reader, name: str, calendar: TradingCalendar, day: date
+) -> Iterator[tuple[datetime, Entry]]:
+    for time, reference, *entry in reader.rows(
+        """SELECT time, reference, kind, symbol, quantity, cash_cents, cost_cents FROM journal
+           WHERE portfolio = ? AND quantity AND time >= ? ORDER BY id""",
+        name,
+        str(day - MOVES_KEPT),
+    ):
+        if entry[0] in ("trade", "adjustment"):
+            yield datetime.fromisoformat(time), Entry(*entry)
+        else:  # an action's id ends with its ex-date
+            yield in_force_from(date.fromisoformat(reference[-10:]), calendar), Entry(*entry)
 
 
 def _working_orders(reader: Reader, name: str) -> Iterator[WorkingOrder]:

@@ -13,8 +13,9 @@ from pathlib import Path
 
 from daemon import __version__
 from daemon.base.errors import TailkeeperError
-from daemon.config.components import PortfolioSpec, sharing_fits
-from daemon.config.file import AlertSettings, Config
+from daemon.config.components import PortfolioSpec, bind_broker, sharing_fits
+from daemon.config.file import AlertSettings, Config, portfolio_label
+from daemon.portfolio.venues.link import stays_in_process
 from daemon.service.data_quality import data_warnings
 from daemon.service.first_day import first_day
 from daemon.service.plan import Plan, make_plan
@@ -43,7 +44,11 @@ class Sweep:
 def prepare(config: Config, variants: Sequence[Variant]) -> Sweep:
     """Whatever is wrong with any variant is refused here, before the first replay."""
     portfolios = tuple(variant.settings for variant in variants)
-    plan = make_plan(replace(config, portfolios=portfolios, alerts=AlertSettings()), only_simulated=True)
+    for settings in portfolios:
+        if not stays_in_process(bind_broker(config, settings)[1]):
+            problem = "a sweep never sends orders to a real broker. Give it a config with the simulated one"
+            raise config.binder.error(portfolio_label(settings.name, "broker"), problem)
+    plan = make_plan(replace(config, portfolios=portfolios, alerts=AlertSettings()))
     recording = asyncio.run(record(plan))
     plan = make_plan(_pinned(plan, {"start": plan.scope.start, "end": plan.scope.end}), recording)
     config = _pinned(plan, {"start": first_day(plan), "end": plan.last_day})
@@ -103,8 +108,7 @@ def _as_in_their_own_runs(variants: Sequence[Variant], specs: Sequence[Portfolio
     """A model takes on the benchmark only for the sake of a portfolio at the same point of the grid."""
     points: dict[str, list[PortfolioSpec]] = {}
     for variant, spec in zip(variants, specs, strict=True):
-        alone = replace(spec, modelled_benchmark=spec.benchmark if spec.strategy.needs_benchmark else None)
-        points.setdefault(repr(variant.point), []).append(alone)
+        points.setdefault(repr(variant.point), []).append(spec)
     by_name = {spec.name: spec for together in points.values() for spec in sharing_fits(together)}
     return [by_name[spec.name] for spec in specs]
 
@@ -114,7 +118,7 @@ def _tasks(sweep: Sweep, wanted: list[tuple[int, PortfolioSpec]], workers: int) 
     for number, bundle in enumerate(bundles(wanted, workers)):
         (seed, first), portfolios = bundle[0], tuple(spec.settings for _, spec in bundle)
         config = replace(base, daemon=replace(base.daemon, seed=seed), portfolios=portfolios)
-        yield Task(number, config, first.modelled_benchmark, recording)
+        yield Task(number, config, first.modelled_benchmark is not None, recording)
 
 
 def _completed(tasks: list[Task], pool: Pool) -> Iterator[tuple[dict[str, Outcome], float]]:

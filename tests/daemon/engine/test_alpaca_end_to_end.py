@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import pytest
 
-from daemon.engine import live_delivery
+from daemon.engine import stream
 from daemon.feeds import Action
 from daemon.feeds.alpaca import Alpaca
 from tests.alpaca_server import KEY, SECRET
@@ -20,7 +20,7 @@ SMALL = "cash = 10_000", "cash_buffer = 0.02"
 @pytest.fixture
 def market(alpaca, wall, monkeypatch):
     """A at 10 and B at 20 every day, on the evening of Wednesday 2018-01-10."""
-    monkeypatch.setattr(live_delivery, "_FIRST_BACKOFF", 0.02)
+    monkeypatch.setattr(stream, "_FIRST_BACKOFF", 0.02)
     for day in DAYS:
         alpaca.add_bar("A", f"{day}T05:00:00Z", 10.0)
         alpaca.add_bar("B", f"{day}T05:00:00Z", 20.0)
@@ -293,3 +293,13 @@ def test_real_money_needs_the_key_and_the_flag_and_a_database_of_its_own(workspa
         wall.until(workspace, closed("2018-01-10"))
         assert "REAL MONEY" in workspace.invoke("status", status=None).stdout
     assert "real money" in workspace.write(feed(market), at_alpaca(market)).refusal("run")
+
+
+def test_a_restart_waits_for_an_account_that_is_under_review(workspace, wall, market):
+    with wall.running(workspace.write(feed(market), at_alpaca(market))):
+        wall.until(workspace, closed("2018-01-10"))
+    market.account["status"] = "ACCOUNT_UPDATED"
+    with wall.running(workspace):
+        wall.until(workspace, mentions("it is ACCOUNT_UPDATED"))
+        market.account["status"] = "ACTIVE"
+        buy_both(workspace, wall, market)

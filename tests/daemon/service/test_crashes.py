@@ -18,9 +18,16 @@ from daemon.store.reader import open_reader
 from tests.alpaca_server import AlpacaServer
 from tests.support import FILES, portfolio, sample_prices
 
-PRICES = sample_prices(4, 150).round(2)
+PRICES = sample_prices(6, 150).round(2)
+PRICES.loc["2018-05-01":, "CVX"] /= 2
+PRICES.loc["2018-06-01":, "GE"] = None
+FOUR = "symbols = ['AAPL', 'AMD', 'BAC', 'BBY']"
 FEED = FILES + "basis = 'raw'\nactions = 'actions.csv'\n"
-ACTIONS = "date,symbol,action,value,pay_date\n2018-04-10,BAC,dividend,0.12,2018-04-20\n"
+ACTIONS = """date,symbol,action,value,pay_date
+2018-04-10,BAC,dividend,0.12,2018-04-20
+2018-05-01,CVX,split,2,
+2018-06-01,GE,delisting,80,
+"""
 MODEL = "model = { window = 50, scenarios = 200, refit_every = 2 }"
 
 # Children are forked from a process that has done the imports, so the kills fall on the work.
@@ -61,8 +68,10 @@ def eager_alpaca(account_id):
 
     async def on_order(order):
         decided = datetime.strptime(order["client_order_id"][:15], "%Y%m%dT%H%M%S").replace(tzinfo=UTC)
+        if decided.day == 15:
+            order["status"] = "rejected"
         for shares in (int(order["qty"]) // 2 or 1, 10**9):
-            if order["status"] != "filled":
+            if order["status"] not in ("filled", "rejected"):
                 server.fill(
                     order,
                     PRICES.loc[str(decided.date()), order["symbol"]],
@@ -78,13 +87,17 @@ def eager_alpaca(account_id):
 def set_up(workspace, server):
     (workspace.folder / "actions.csv").write_text(ACTIONS)
     portfolios = [
-        portfolio("cvar", "min-cvar", MODEL, "broker = { lot_size = 10, fees = 'us', cash_interest = 0.02 }"),
+        portfolio(
+            "cvar", "min-cvar", MODEL, FOUR, "broker = { lot_size = 10, fees = 'us', cash_interest = 0.02 }"
+        ),
         portfolio("equal", "equal-weight", "min_trade = 0", "broker = { fill = 'close', fee_bps = 1 }"),
+        portfolio("wary", "equal-weight", "limits = { max_drawdown = 0.03, on_drawdown = 'liquidate' }"),
     ]
     if server:
         keys = f"broker = {{ kind = 'alpaca', url = '{server.url}' }}"
         portfolios.insert(
-            1, portfolio("alpaca", "min-cvar", MODEL, "cash = 90_000", "objective.max_weight = 0.5", keys)
+            1,
+            portfolio("alpaca", "min-cvar", MODEL, FOUR, "cash = 90_000", "objective.max_weight = 0.5", keys),
         )
     return workspace.write(FEED, *portfolios, prices=PRICES)
 
@@ -104,7 +117,11 @@ def test_a_killed_process_ends_with_the_books_of_an_unbroken_one(workspace, brok
                     folder.json("status")["portfolios"]["alpaca"]["cash"]
                 )
                 assert len(server.orders) > 100
-            return folder.everything(), server and sorted(server.orders), stages
+            events = folder.export("events").fillna("")
+            assert {"halt", "split", "delisting", "rejection" if server else "halt"} <= set(events.kind)
+            # A restart looks its orders up at once, so it may learn of a rejection earlier in the day.
+            events.loc[events.kind == "rejection", "time"] = ""
+            return folder.everything() | {"events": events.to_csv()}, server and sorted(server.orders), stages
 
     round_of("warm-up", lambda: 300)
     start = datetime.now(UTC)

@@ -1,9 +1,9 @@
 """Compares the books with a broker outside this process."""
 
-from collections.abc import Collection
-from datetime import timedelta
+from collections.abc import Callable, Collection, Iterable
+from datetime import date, timedelta
 
-from brokers import BrokerError
+from brokers import Account, Activity, Broker, BrokerError
 from daemon.books.ledger import Entry
 from daemon.books.state import CASH_TOLERANCE_CENTS
 from daemon.portfolio.book import Book
@@ -11,21 +11,35 @@ from daemon.portfolio.book import Book
 _LOOK_BACK = timedelta(days=10)  # fees and dividends are posted days after their date
 
 
-async def reconcile(book: Book, busy: Collection[str]) -> None:
+async def reconcile(book: Book, broker: Broker, unsettled: Callable[[], Collection[str]]) -> None:
     """Book the broker's own entries, and halt on what they leave unexplained until it goes or is accepted.
 
-    `busy` symbols have working orders, so their shares, and the cash, cannot be compared just now.
+    The shares of `unsettled` symbols cannot be compared just now, and while there are any, nor can the cash.
     """
-    state, ledger, now = book.state, book.ledger, book.context.clock.now()
-    since = (state.reconciled_on or now.date()) - _LOOK_BACK
-    account = await book.broker.account()
-    activities = await book.broker.activities(since)
-    if not busy and await book.broker.account() != account:
+    state = book.state
+    since = (state.reconciled_on or book.context.clock.now().date()) - _LOOK_BACK
+    account = await broker.account()
+    try:
+        activities = await broker.activities(since)
+    except BrokerError:
+        _compare_shares(book, account, unsettled())  # which is all that a liquidation needs to know
+        raise
+    if not unsettled() and await broker.account() != account:
         raise BrokerError("the account changed while it was being read")
+    _book_activities(book, activities, since, broker.books_actions)
+    _compare_shares(book, account, unsettled())
+    if not unsettled():
+        _compare_cash(book, account)
 
-    ours = {*book.spec.symbols, *book.symbols, *ledger.shares}
+
+def _own_symbols(book: Book) -> set[str]:
+    return {*book.spec.symbols, *book.symbols, *book.ledger.shares}
+
+
+def _book_activities(book: Book, activities: Iterable[Activity], since: date, has_dividends: bool) -> None:
+    state, ours, now = book.state, _own_symbols(book), book.context.clock.now()
     for each in activities:
-        is_ours = each.symbol in (None, *ours) and (book.broker.books_actions or each.kind != "dividend")
+        is_ours = each.symbol in (None, *ours) and (has_dividends or each.kind != "dividend")
         # A day inside the window, since brokers differ on which day an entry belongs to.
         is_recent = each.time.date() > since and (state.linked_at is None or each.time >= state.linked_at)
         if is_ours and is_recent and each.id not in state.activities:
@@ -36,8 +50,12 @@ async def reconcile(book: Book, busy: Collection[str]) -> None:
             )
     state.activities = {key: day for key, day in state.activities.items() if day >= since}
     state.reconciled_on = max(now.date(), state.reconciled_on or now.date())
+    book.save_state()
 
-    for symbol in sorted((ours | state.differences.keys()) - set(busy)):
+
+def _compare_shares(book: Book, account: Account, busy: Collection[str]) -> None:
+    state, ledger = book.state, book.ledger
+    for symbol in sorted((_own_symbols(book) | state.differences.keys()) - set(busy)):
         theirs, held = account.positions.get(symbol, 0), ledger.shares.get(symbol, 0)
         if theirs == held:
             if state.differences.pop(symbol, None):
@@ -45,13 +63,17 @@ async def reconcile(book: Book, busy: Collection[str]) -> None:
         elif state.differences.get(symbol) != theirs - held:
             state.differences[symbol] = theirs - held
             book.alert("halt", f"{symbol} is halted: the broker has {theirs} shares and the books {held}")
-    if not busy:
-        difference = account.cash_cents - state.spare_cents - ledger.cash_cents
-        if difference < -CASH_TOLERANCE_CENTS <= state.cash_difference_cents:
-            book.alert(
-                "halt", f"trading is halted: the broker has {-difference / 100:,.2f} less cash than the books"
-            )
-        state.cash_difference_cents = difference
+    book.save_state()
+
+
+def _compare_cash(book: Book, account: Account) -> None:
+    state = book.state
+    difference = account.cash_cents - state.spare_cents - book.ledger.cash_cents
+    if difference < -CASH_TOLERANCE_CENTS <= state.cash_difference_cents:
+        book.alert(
+            "halt", f"trading is halted: the broker has {-difference / 100:,.2f} less cash than the books"
+        )
+    state.cash_difference_cents = difference
     book.save_state()
 
 

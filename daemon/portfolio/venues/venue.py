@@ -1,0 +1,82 @@
+"""What a portfolio asks of the place where it trades."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from datetime import datetime
+
+from brokers import Broker
+from brokers.simulated import Quotes
+from daemon.base.calendar import Session
+from daemon.market.actions import Action
+from daemon.market.history import History
+from daemon.portfolio.book import Book
+from daemon.portfolio.entitlements import Entitlements
+from daemon.portfolio.execution import Execution
+from daemon.store.resume import Progress
+
+Prices = Mapping[str, float]
+
+
+class Venue(ABC):
+    """No method raises a broker's failure: it shows in `problems`. The defaults do nothing."""
+
+    def __init__(self, book: Book, broker: Broker, progress: Progress) -> None:
+        self._book, self._clock = book, book.context.clock
+        self.costs = broker.costs
+        self.execution = Execution(book, broker, progress.working, progress.missed)
+        self.entitlements = Entitlements(book, pays=not broker.books_actions)
+
+    @abstractmethod
+    def order_time(self) -> datetime:
+        """The whole second with which to stamp a decision that is made now."""
+
+    @abstractmethod
+    async def place(self, trades: Mapping[str, int], session: Session, now: datetime, seen: History) -> None:
+        """Carry out the decision of `session`, which was made at `now` on the prices in `seen`."""
+
+    @abstractmethod
+    async def withdraw(self, why: str, symbol: str | None = None) -> None:
+        """Cancel all working orders, or one symbol's."""
+
+    @abstractmethod
+    def take(self, action: Action) -> None:
+        """Book a corporate action, now or as soon as the shares that it applies to are certain."""
+
+    @abstractmethod
+    async def end_session(self, session: Session) -> None:
+        """End the orders whose time is up."""
+
+    def open(self, session: Session) -> None:
+        self.entitlements.pay_receivables(session)
+
+    async def observe(self, quotes: Quotes, prices: Prices) -> None:
+        """The market has traded at `quotes`. `prices` has the latest of every symbol."""
+
+    def awaited_trades(self) -> Mapping[str, datetime] | None:
+        """The symbols whose trades it must observe, each with the time after which. None for every trade."""
+        return {}
+
+    def next_poll(self) -> datetime | None:
+        """When `tend` should next be called."""
+        return None
+
+    async def tend(self, prices: Prices | None) -> None:
+        """Between jobs. `prices` are the latest, if the market is open for purchases."""
+
+    async def prepare_decision(self) -> str | None:
+        """Bring the books up to date for a decision. Returns what stands in its way, if anything."""
+        return None
+
+    async def reconcile(self) -> str | None:
+        """Compare the books with the account now. Returns why that could not be done, if so."""
+        return None
+
+    async def audit(self) -> None:
+        """At each close. It raises only for a bug."""
+
+    def problems(self) -> dict[str, str] | None:
+        """Messages by kind. None until it has had the chance to find out."""
+        return {}
+
+    async def close(self) -> None:
+        """Abandon whatever is under way, as a crash would."""

@@ -1,0 +1,41 @@
+"""A restart that finds its live feed unreadable, as while a watched file is being written."""
+
+import asyncio
+from contextlib import suppress
+
+from daemon.config.file import Config
+from daemon.engine.health import Health
+from daemon.service.plan import FeedNotReady, Plan, make_plan
+from daemon.service.stopping import Stopper
+from daemon.store.notifier import Notifier
+from daemon.store.reader import NoDatabase, open_reader
+from daemon.store.writer import Writer
+
+_RETRY_SECONDS = 2.0
+
+
+def try_plan(config: Config) -> Plan | FeedNotReady:
+    """Only what has worked before is worth waiting for. Anything else is a slip, and is raised."""
+    try:
+        return make_plan(config)
+    except FeedNotReady as error:
+        with suppress(NoDatabase), open_reader(config.daemon.database) as reader:
+            had_it = "SELECT 1 FROM prices WHERE symbol = coalesce(?, symbol) LIMIT 1"
+            if reader.facts().get("clock") == "wall" and reader.value(had_it, error.symbol):
+                return error
+        raise
+
+
+async def await_feed(
+    config: Config, found: Plan | FeedNotReady, store: Writer, notifier: Notifier, stopper: Stopper
+) -> Plan | None:
+    """None if it is told to stop first. The engine announces the recovery."""
+    health = Health(store, notifier)
+    while not stopper.is_requested:
+        if isinstance(found, Plan):
+            return found
+        health.add("feed", f"the feed fails, so the daemon waits for it: {found}")
+        await store.commit()
+        await asyncio.sleep(_RETRY_SECONDS)
+        found = await asyncio.to_thread(try_plan, config)
+    return None
