@@ -40,7 +40,12 @@ def test_what_never_worked_is_refused_and_not_waited_for(world):
 
 @pytest.mark.parametrize("undone", [False, True])
 def test_a_closure_on_a_day_that_has_opened_pays_no_interest_twice(world, undone):
-    lines = "cash = 1_000_000", "cash_buffer = 0.9", "model = { kind = 'historical', window = 5 }"
+    lines = (
+        "cash = 1_000_000",
+        "cash_buffer = 0.9",
+        "rebalance = 'never'",
+        "model = { kind = 'historical', window = 5 }",
+    )
     saver = portfolio("p", "equal-weight", *lines, "broker = { cash_interest = 0.1, fill = 'close' }")
     for number, session in enumerate(CALENDAR.between(day("02-20"), day("03-08"))):
         world.vendor.price(f"{session.day:%m-%d}", A=10.0 + number % 2, B=20.0 - number % 3)
