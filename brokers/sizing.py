@@ -1,6 +1,6 @@
 """From target values to whole lots that the cash can pay for."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from brokers.broker import Account
 from brokers.costs import Tariff
@@ -13,11 +13,12 @@ def plan_trades(
     tariff: Tariff,
     reserve_cents: int,
     min_value: float,
+    leaving: Collection[str] = (),
 ) -> dict[str, int]:
     """Shares to trade, negative to sell, to bring each symbol of `targets` nearest to its target value.
 
-    Trades worth less than `min_value` are skipped, and purchases leave the reserve in cash. A position is
-    sold in whole lots or entirely, so an odd lot can always be got rid of.
+    Trades worth less than `min_value` are skipped, except in the symbols that are `leaving`. Purchases leave
+    the reserve in cash. A position is sold in whole lots or entirely, so an odd lot can always go.
     """
     budget = account.cash_cents - reserve_cents
     trades: dict[str, int] = {}
@@ -28,7 +29,7 @@ def plan_trades(
         quantity = round(shares / lot) * lot
         if shares < 0 and (quantity < -held or held + shares <= abs(quantity - shares)):
             quantity = -held
-        if quantity == 0 or abs(quantity) * price < min_value:
+        if quantity == 0 or (abs(quantity) * price < min_value and symbol not in leaving):
             continue
         if quantity > 0:
             wanted[symbol] = shares

@@ -103,5 +103,5 @@ def test_the_file_of_actions_in_the_manual_is_read(workspace):
     workspace.write(
         "[feed]\ndaily = 'prices.csv'\nactions = 'actions.csv'\nbasis = 'raw'\n[[portfolio]]\nname = 'p'"
     )
-    kinds = [action.kind for action in make_plan(load_config(workspace.config)).actions]
+    kinds = [action.kind for action in make_plan(load_config(workspace.config)).written.data.actions]
     assert kinds == ["dividend", "split", "rename", "delisting"]

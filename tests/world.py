@@ -130,7 +130,7 @@ class Remote(Broker):
 
     async def cancel(self, order):
         await self._called("cancel")
-        if order in self.working():
+        if order.id in [each.id for each in self.working()]:
             self.known[order.id] = OrderReport(order.id, OrderStatus.CANCELLED, self.known[order.id].fills)
 
     async def reports(self, orders):

@@ -14,7 +14,7 @@ from brokers.broker import Account
 from brokers.money import cents
 from brokers.orders import Fill
 
-_MOVES_SHARES = frozenset({"trade", "split", "rename", "delisting", "adjustment"})
+_MOVES_SHARES = frozenset({"trade", "split", "rename", "spin-off", "merger", "delisting", "adjustment"})
 
 
 class Entry(Struct, frozen=True, gc=False):
@@ -52,6 +52,8 @@ class Valuation(Struct, frozen=True):
 
 
 class Ledger:
+    """Its symbols are instruments. Its totals do not depend on the order of the entries."""
+
     def __init__(self) -> None:
         self.cash_cents = self.receivable_cents = 0
         self.realized_cents = self.income_cents = self.fees_cents = self.traded_cents = 0
@@ -66,11 +68,11 @@ class Ledger:
             self.realized_cents += gross + entry.cost_cents
             if entry.kind == "trade":
                 self.traded_cents += abs(gross)
+            self._cost_cents[symbol] = self._cost_cents.get(symbol, 0) + entry.cost_cents
             if shares := self.shares.get(symbol, 0) + entry.quantity:
                 self.shares[symbol] = shares
-                self._cost_cents[symbol] = self._cost_cents.get(symbol, 0) + entry.cost_cents
-            elif symbol in self.shares:
-                del self.shares[symbol], self._cost_cents[symbol]
+            else:
+                self.shares.pop(symbol, None)
         elif entry.kind != "deposit":
             self.receivable_cents += entry.receivable_cents
             self.income_cents += gross + entry.receivable_cents
@@ -105,6 +107,7 @@ class Ledger:
                 symbol not in fresh,
             )
             for symbol, shares in sorted(self.shares.items())
+            if shares > 0
         ]
         invested = sum([mark.value_cents for mark in marks])
         return Valuation(

@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from daemon.market.actions import Action
+from daemon.market.notices import Notice
 
 LEVELS = (95, 99)  # of VaR and CVaR, in per cent
 CASH_TOLERANCE_CENTS = 100  # a broker keeps the fractions of a cent that the books round at each fill
@@ -23,6 +23,9 @@ class PortfolioState(Struct):
     halt: str | None = None  # why a limit, rather than the operator, set the mode
     was_halted: bool = False  # at any time since it was last active
     is_urgent: bool = False  # decide at the first chance, whatever the schedule
+    unfilled: dict[str, int] = {}  # shares that are still to be traded, by instrument
+    unfunded: dict[str, int] = {}  # shares that were not bought for want of cash
+    leaving: list[str] = []  # outside its universe, and to be sold at the first chance
     peak_cents: int = 0
     close_cents: int = 0  # equity at the last close
     traded_at_close_cents: int = 0
@@ -47,7 +50,7 @@ class PortfolioState(Struct):
     activities: dict[str, date] = {}  # recently booked, by id
     differences: dict[str, int] = {}  # the broker's shares less the books'
     cash_difference_cents: int = 0
-    waiting_actions: list[Action] = []  # not booked until their symbols' orders are final
+    waiting_actions: list[Notice] = []  # not booked until their symbols' orders are final
 
     @property
     def is_short_of_cash(self) -> bool:

@@ -14,7 +14,8 @@ WITHDRAWN = "withdrawn: "  # how the reason starts once the engine wants an orde
 
 class WorkingOrder(Struct, gc=False):
     portfolio: str
-    order: Order
+    order: Order  # its symbol is an instrument
+    ticker: str
     status: OrderStatus = OrderStatus.WAITING
     fills: tuple[Fill, ...] = ()
     filled: int = 0

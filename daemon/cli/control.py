@@ -2,15 +2,16 @@
 
 import sys
 import time
+from datetime import date, datetime
 from pathlib import Path
 
 import click
 
 from daemon.base.errors import InputError, TailkeeperError, abridge
 from daemon.cli.database import find_database
-from daemon.cli.options import config_option, portfolio_option
+from daemon.cli.options import DAY, config_option, portfolio_option
 from daemon.store.lock import is_locked
-from daemon.store.reader import Reader, open_reader
+from daemon.store.reader import Reader, load_instruments, load_withheld, open_reader
 from daemon.store.requests import Request, add_request
 
 _PATIENCE = 10.0  # seconds
@@ -44,12 +45,20 @@ def _validate(reader: Reader, request: Request) -> None:
     portfolios = [each for each in reader.portfolios(request.portfolio) if each.is_active]
     if request.portfolio and not portfolios:
         raise InputError(f'"{request.portfolio}" is not in the config any more. Name another portfolio.')
-    if request.command in ("accept", "correct") and request.symbol:
-        waiting = {s for s, each in (reader.json_fact("quarantine") or {}).items() if not each["is_accepted"]}
-        waiting |= {s for each in portfolios for s in each.state.differences if request.command == "accept"}
-        if request.symbol not in waiting:
-            others = f"These are: {abridge(sorted(waiting))}" if waiting else "No symbol is"
-            raise InputError(f'"{request.symbol}" is not waiting for you to {request.command} it. {others}.')
+    if request.command not in ("accept", "correct") or not request.symbol:
+        return
+    revised = reader.rows("SELECT instrument, date FROM doubts WHERE is_open").fetchall()
+    waiting = set(load_withheld(reader).quarantine)
+    if request.command == "accept":
+        waiting |= {row[0] for row in revised}.union(*(each.state.differences for each in portfolios))
+    elif request.day:
+        waiting = {instrument for instrument, day in revised if day == str(request.day)}
+    instruments = load_instruments(reader)
+    if instruments.among(request.symbol, date.max, waiting) not in waiting:
+        others = (
+            f"These are: {abridge(sorted(map(instruments.ticker, waiting)))}" if waiting else "No symbol is"
+        )
+        raise InputError(f'"{request.symbol}" is not waiting for you to {request.command} it. {others}.')
 
 
 @click.command()
@@ -85,7 +94,7 @@ def liquidate(name: str | None, config_path: Path, yes: bool) -> None:
 @portfolio_option
 @config_option
 def accept(symbol: str | None, cash: bool, portfolio: str | None, config_path: Path) -> None:
-    """Take a quarantined SYMBOL's jump as real, or the broker's shares or cash as true."""
+    """Take a SYMBOL's jump as real, its booked actions as right, or the broker's count as true."""
     if cash == (symbol is not None):
         raise click.UsageError("Give either a SYMBOL or --cash.")
     _ask(config_path, Request("accept", portfolio, symbol))
@@ -95,16 +104,26 @@ def accept(symbol: str | None, cash: bool, portfolio: str | None, config_path: P
 @click.argument("symbol")
 @click.option("--split", metavar="NEW:OLD", help="The jump was a split, such as 2:1 or 1:10.")
 @click.option(
-    "--dividend", type=click.FloatRange(1e-9, 1e9), metavar="AMOUNT", help="It was a payout a share."
+    "--dividend", type=click.FloatRange(-1e9, 1e9), metavar="AMOUNT", help="It was a payout a share."
 )
-@click.option("--bad-price", is_flag=True, help="It was an error of the feed, and nothing happened.")
+@click.option("--bad-price", is_flag=True, help="It was an error in the feed's prices.")
+@click.option("--no-action", is_flag=True, help="The action that the feed lists did not happen.")
+@click.option("--date", "day", type=DAY, metavar="DATE", help="Book the difference in a revised past action.")
 @config_option
 def correct(
-    symbol: str, split: str | None, dividend: float | None, bad_price: bool, config_path: Path
+    symbol: str,
+    split: str | None,
+    dividend: float | None,
+    bad_price: bool,
+    no_action: bool,
+    day: datetime | None,
+    config_path: Path,
 ) -> None:
-    """Say what really happened to a quarantined SYMBOL."""
-    if bad_price == bool(split or dividend) or dividend != dividend:
-        raise click.UsageError("Give --split or --dividend, or else --bad-price.")
+    """Say what really happened to a quarantined SYMBOL, or book an action that the feed has revised."""
+    if bad_price + no_action + bool(split or dividend) != 1 or dividend != dividend:
+        raise click.UsageError("Give --split or --dividend, or else --bad-price or --no-action.")
+    if (day and not (split or dividend)) or (not day and (dividend or 0.0) < 0.0):
+        raise click.UsageError("--date goes with --split or --dividend, and a negative dividend needs it.")
     if split:
         from daemon.market.actions import parse_ratio
 
@@ -112,7 +131,7 @@ def correct(
             parse_ratio(split)
         except ValueError as error:
             raise InputError(f"{error}.") from error
-    _ask(config_path, Request("correct", None, symbol, split, dividend))
+    _ask(config_path, Request("correct", None, symbol, split, dividend, day and day.date(), no_action))
 
 
 COMMANDS = (pause, resume, liquidate, accept, correct)

@@ -5,6 +5,7 @@ import signal
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import click
@@ -51,7 +52,8 @@ def check(config_path: Path) -> None:
     if config.web.enabled:
         config.web.token()
     outset = process.preview(plan)
-    for warning in data_warnings(plan):
+    plan, late = outset.plan, outset.late
+    for warning in data_warnings(plan, symbols := survey(plan)):
         click.echo(f"warning: {warning}", err=True)
     info, span = plan.feed.info, f"{plan.days[0].day} to {plan.days[-1].day}"
     ahead = f"from {outset.day}{' on the wall clock' if info.is_live else ''}, until stopped"
@@ -62,9 +64,15 @@ def check(config_path: Path) -> None:
     click.echo(f"Prices:    {len(plan.symbols)} symbols, {span}, taken as {info.basis}")
     for note in info.notes:
         click.echo(f"           {note}")
-    click.echo(f"Market:    {plan.calendar.name}, benchmark {plan.benchmark or 'none'}")
+    click.echo(f"Market:    {plan.calendar.name}, benchmark {plan.written.benchmark or 'none'}")
     click.echo(f"Database:  {config.daemon.database} ({'existing' if outset.stored else 'new'})")
     click.echo(f"To run:    {ahead}")
+    ticker = partial(plan.listing.instruments.ticker, day=outset.day)
+    if outset.stored and late.days:
+        names = abridge(sorted({ticker(symbol) for bars in late.days for symbol in bars.closes}))
+        click.echo(f"Late:      closes of {names} from {late.days[0].day} on; any holding is valued again")
+    if late.scales:
+        click.echo(f"Rescaled:  {abridge(sorted(map(ticker, late.scales)))}; to be continued")
     for spec, universe in zip(plan.portfolios, universes_on(plan, outset.day), strict=True):
         model = f" on {spec.description['model']['kind']}" if spec.model else ""
         what = f"{spec.description['objective']['kind']}{model}, rebalance {spec.settings.rebalance}"
@@ -72,11 +80,12 @@ def check(config_path: Path) -> None:
         click.echo(f"Portfolio: {spec.name}: {what}, {len(spec.symbols)} symbols, broker {broker}")
         for why in sorted(set(universe.excluded.values())):
             click.echo(
-                f"           waiting, {why}: {abridge(s for s, r in universe.excluded.items() if r == why)}"
+                f"           waiting, {why}: "
+                f"{abridge(ticker(s) for s, r in universe.excluded.items() if r == why)}"
             )
         if spec.name in outset.changes:
             click.echo(f"           changed since the last run: {', '.join(outset.changes[spec.name])}")
-    print_view(survey_view(survey(plan)))
+    print_view(survey_view(symbols))
     click.echo("\nOK")
 
 
@@ -104,7 +113,7 @@ def run(
     from daemon.cli.progress import logging_with_progress
     from daemon.reports.report import build_report
     from daemon.service import process
-    from daemon.service.first_day import first_day
+    from daemon.service.outset import find_outset
     from daemon.service.plan import make_plan
     from daemon.service.stopping import surviving_hangups
     from daemon.store.writer import set_aside
@@ -119,7 +128,7 @@ def run(
         with logging_with_progress(verbose, quiet, plan.feed.info.is_live, as_json) as on_progress:
             if fresh:
                 process.check_options(plan, options)
-                first_day(plan)  # refuse a config that cannot run before moving anything
+                find_outset(plan, None)  # refuse a config that cannot run before moving anything
                 if kept := set_aside(config.daemon.database):
                     log.info("the old database is now %s", kept)
             if not process.run(plan, replace(options, on_progress=on_progress)):

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -52,6 +52,7 @@ class PortfolioSpec:
     benchmark: str | None
     description: Table
     shares_benchmark: bool = False  # its model has the benchmark for another portfolio's sake
+    bound: Mapping[str, str] = field(default_factory=dict)  # the instrument that each written symbol means
 
     @property
     def name(self) -> str:
@@ -183,4 +184,4 @@ def _describe(kind: str, settings: Any) -> Table:
     values, kinds = asdict(settings), {each: name for name, each in MODELS.items()}
     for key in keys_of(settings, nested=True):
         values[key] = [_describe(kinds[type(member)], member) for member in getattr(settings, key)]
-    return {"kind": kind} | {field.name: values[field.name] for field in fields(settings) if field.repr}
+    return {"kind": kind} | {each.name: values[each.name] for each in fields(settings) if each.repr}

@@ -1,10 +1,12 @@
 """Carries out the operator's requests. Each is answered in the commit that holds its effects."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from datetime import date
 
-from daemon.engine.screen import Market
-from daemon.market.actions import Action, parse_ratio
-from daemon.portfolio.book import Book, Context
+from daemon.engine.screen import Screen
+from daemon.market.actions import Action, Kind, parse_ratio
+from daemon.market.notices import Notice
+from daemon.portfolio.book import UNCONFIRMED, Book, Context
 from daemon.portfolio.portfolio import Mode, Portfolio
 from daemon.portfolio.venues.reconciliation import accept_cash, accept_shares
 from daemon.store.requests import Request, pending_requests
@@ -20,30 +22,40 @@ class Controls:
     def __init__(
         self,
         portfolios: Sequence[Portfolio],
-        market: Market,
+        screen: Screen,
         context: Context,
-        book_actions: Callable[[list[Action]], Awaitable[None]],
+        review: Callable[[], Awaitable[None]],
     ) -> None:
-        self._portfolios, self._market, self._context = portfolios, market, context
-        self._book_actions = book_actions
+        self._portfolios, self._screen, self._context, self._review = portfolios, screen, context, review
         self._last_id = 0
 
     async def obey(self) -> None:
         for number, request in pending_requests(self._context.store.reader, self._last_id):
             self._last_id = number
             chosen = [each for each in self._portfolios if request.portfolio in (None, each.name)]
-            actions: list[Action] = []
             failures: list[str] = []
             if request.command in _MODES:
                 outcomes = [await self._set_mode(portfolio, _MODES[request.command]) for portfolio in chosen]
             elif request.command == "accept":
-                outcomes = await self._accept(request.symbol, chosen, f"request {number}", failures)
+                outcomes = await self._accept(
+                    self._instrument(request), chosen, f"request {number}", failures
+                )
             else:
-                outcomes = self._correct(request, actions)
+                outcomes = self._correct(request, self._instrument(request) or "")
             outcome = "; ".join(outcomes + failures) or f"there is nothing to {request.command}"
             self._context.store.records.answer(number, bool(outcomes), outcome)
             self._context.notifier.note("operator", f"{request}: {outcome}")
-            await self._book_actions(actions)
+            if request.symbol:
+                await self._review()
+
+    def _instrument(self, request: Request) -> str | None:
+        """Of those that have had the ticker, the one that awaits the operator."""
+        waiting = {
+            *self._screen.quarantine,
+            *(doubt.instrument for doubt in self._context.doubts.still_open()),
+        }
+        waiting.update(*(each.book.state.differences for each in self._portfolios))
+        return request.symbol and self._context.instruments.among(request.symbol, date.max, waiting)
 
     @staticmethod
     async def _set_mode(portfolio: Portfolio, mode: Mode) -> str:
@@ -66,24 +78,44 @@ class Controls:
         # Nothing waits from here on, so the entries and the answer reach the disk together.
         if symbol is None:
             return outcomes + [accept_cash(book, reference) for book in books]
-        if symbol in self._context.history.prices:  # shares without a price could not be valued
+        ticker = self._context.instruments.ticker(symbol)
+        if self._context.withheld.get(symbol) == UNCONFIRMED and books:
+            failures.append(f"an action of {ticker} awaits its price, and may explain the shares")
+        elif symbol in self._context.history.prices:  # shares without a price could not be valued
             outcomes += [accept_shares(book, symbol, reference) for book in books]
-        if symbol in self._market.quarantine:
-            self._market.release(symbol, prices_were_true=True)
-            outcomes.append(f"the move in {symbol} is taken as real, from its next close")
+        if symbol in self._screen.quarantine:
+            self._screen.accept(symbol)
+            outcomes.append(f"the move in {ticker} is taken as real")
+        elif self._context.doubts.dismiss(symbol):
+            outcomes.append(f"the actions of {ticker} stay as they were booked")
         return outcomes
 
-    def _correct(self, request: Request, actions: list[Action]) -> list[str]:
-        symbol = request.symbol or ""
-        if (suspect := self._market.quarantine.get(symbol)) is None:
+    def _correct(self, request: Request, symbol: str) -> list[str]:
+        """What the operator books is held against the prices like any other action."""
+        suspect, doubts = self._screen.quarantine.get(symbol), self._context.doubts
+        if request.day:
+            day = request.day
+            if not any((each.instrument, each.day) == (symbol, day) for each in doubts.still_open()):
+                return []
+        elif suspect:
+            day = suspect.since
+        else:
             return []
-        self._market.release(symbol, prices_were_true=False)
+        ticker, actions = self._context.instruments.ticker(symbol, day), []
         if request.split:
-            actions.append(Action("split", symbol, suspect.since, ratio=parse_ratio(request.split)))
+            actions.append(Action("split", ticker, day, ratio=parse_ratio(request.split)))
         if request.dividend:
-            actions.append(Action("dividend", symbol, suspect.since, amount=request.dividend))
-        booked = " and ".join(f"a {action.kind}" for action in actions) or "nothing"
-        return [f"{symbol} leaves quarantine with {booked} booked on {suspect.since}"]
+            kind: Kind = "dividend" if request.dividend > 0 else "refund"
+            actions.append(Action(kind, ticker, day, amount=abs(request.dividend)))
+        booked = " and ".join(f"a {action.terms}" for action in actions) or "nothing"
+        if request.day:
+            self._screen.revise([Notice(action, symbol, source="revision") for action in actions])
+            return [f"{booked} of {ticker} is booked on {day}, if the prices agree"]
+        if actions or request.no_action:
+            self._screen.explain(symbol, [Notice(action, symbol, source="operator") for action in actions])
+        else:
+            self._screen.reject_prices(symbol)
+        return [f"{ticker} leaves quarantine with {booked} booked on {day}, if the prices then agree"]
 
 
 def _differs(book: Book, symbol: str | None) -> bool:

@@ -5,10 +5,10 @@ from datetime import date, datetime
 
 from daemon.base.calendar import Session
 from daemon.base.clock import Clock
+from daemon.engine.reception import News
 from daemon.engine.recorded_ticks import RecordedTicks
 from daemon.engine.sources import Source
 from daemon.engine.stream import Stream
-from daemon.market.actions import Action
 from daemon.market.bars import DailyBars
 from riskmodels.realized.trades import Trades
 
@@ -21,11 +21,11 @@ class Batch:
     is_live: bool = False
 
 
-Event = list[Action] | Batch | DailyBars
+Event = News | Batch | DailyBars
 
 
 class Delivery:
-    """Puts them in order: a session's actions, then its ticks, then its bars. Only the wall clock streams."""
+    """Puts them in order: a session's news, then its ticks, then its bars. Only the wall clock streams."""
 
     def __init__(
         self, source: Source, recorded: RecordedTicks, stream: Stream | None, clock: Clock, done_to: date
@@ -39,12 +39,15 @@ class Delivery:
 
     def knows_actions(self, session: Session) -> bool:
         """Whether the session's prices can be traded on without fear of an unseen split."""
-        return self._source.fetched_to >= session.day and not self._has_actions(session)
+        return self._source.fetched_to >= session.day and not self._source.has_news(session.day)
 
     def problems(self) -> dict[str, str] | None:
         """None until the feed has been tried."""
         found = self._source.problems()
         return found if found is None or self._stream is None else found | self._stream.problems()
+
+    def may_resume(self, symbol: str, day: date) -> bool:
+        return self._source.may_resume(symbol, day)
 
     def take_dropped(self) -> int:
         """How many ticks a flood has cost since the last call."""
@@ -61,10 +64,10 @@ class Delivery:
             await self._stream.keep_up()
         await self._source.refresh(session, self._done_to)
         now = self._clock.now()
-        if session.open <= now and not self.is_done(session):
-            if self._has_actions(session):
-                actions = self._source.actions
-                return [actions.popleft() for _ in range(sum(a.day <= session.day for a in actions))]
+        is_under_way = session.open <= now and not self.is_done(session)
+        if self._source.has_news(day := session.day if is_under_way else self._done_to):
+            return self._source.take_news(day)
+        if is_under_way:
             due = self._recorded.next_due(session) if self.knows_actions(session) else None
             if self.knows_actions(session) and (batch := self._take_ticks(session, due, now)):
                 return batch
@@ -75,9 +78,6 @@ class Delivery:
                 return bars
         await self._clock.sleep_until(until)
         return None
-
-    def _has_actions(self, session: Session) -> bool:
-        return bool(self._source.actions) and self._source.actions[0].day <= session.day
 
     def _take_ticks(self, session: Session, due: datetime | None, now: datetime) -> Batch | None:
         if self._stream and (trades := self._stream.take(min(now, session.close))) is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from brokers.simulated import Quotes
 from daemon.base.calendar import Session
 from daemon.engine.delivery import Batch
-from daemon.engine.screen import Market
+from daemon.engine.screen import Screen
 from daemon.market.bars import DailyBars
 from daemon.market.day import Day
 from daemon.market.ticks import microseconds, to_instant
@@ -30,13 +30,13 @@ class Intraday:
 
     def __init__(
         self,
-        market: Market,
+        screen: Screen,
         portfolios: Sequence[Portfolio],
         context: Context,
         acted_to: datetime | None,
         keep_days: int | None,
     ) -> None:
-        self._market, self._portfolios, self._context = market, portfolios, context
+        self._believable, self._portfolios, self._context = screen.believable, portfolios, context
         self._keep_days = keep_days
         self._acted_to = microseconds(acted_to) if acted_to else 0
         self._acts_from = self._acted_to + 1
@@ -126,7 +126,7 @@ class Intraday:
 
     def _mark(self, trades: Trades) -> None:
         if len(trades):
-            self.latest |= self._market.believable(self._by_symbol(trades, trades["price"]))
+            self.latest |= self._believable(self._by_symbol(trades, trades["price"]))
 
     def _next_awaited(self, trades: Trades, start: int) -> int | None:
         """The first trade from `start` on that can matter to a venue."""
@@ -143,7 +143,7 @@ class Intraday:
 
     async def _trade(self, instant: Trades, volumes: Floats) -> None:
         """At the first price of each symbol in one instant."""
-        prices = self._market.believable(self._by_symbol(instant[::-1], instant["price"][::-1]))
+        prices = self._believable(self._by_symbol(instant[::-1], instant["price"][::-1]))
         # No volume so far means that the feed has none, except at a bar's open, which comes before its own.
         has_volume = (volumes > 0.0) | (instant["kind"] == BAR_OPEN)
         known = self._by_symbol(instant[has_volume], volumes[has_volume])

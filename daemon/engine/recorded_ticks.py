@@ -8,6 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from daemon.base.calendar import Session
+from daemon.engine.reception import Reception
 from daemon.feeds.feed import Feed
 from daemon.market.history import History
 from daemon.market.ticks import Tape, Ticks, microseconds, to_instant
@@ -19,8 +20,9 @@ _MINUTE = 60 * SECOND
 class RecordedTicks:
     """If the feed `may_grow`, a session is read again when it has, and each trade is still given once."""
 
-    def __init__(self, feed: Feed, history: History, may_grow: bool) -> None:
+    def __init__(self, feed: Feed, reception: Reception, history: History, may_grow: bool) -> None:
         self._feed, self._history, self._may_grow = feed, history, may_grow
+        self._reception = reception
         self._has_ticks, self._revision = feed.has_ticks, feed.revision
         self._session: Session | None = None
         self._tapes: Iterator[Tape | Ticks] = iter(())
@@ -36,7 +38,7 @@ class RecordedTicks:
             self._session, self._tapes = session, iter(self._feed.recorded_ticks(session))
         while not len(self._tape):
             if (tape := next(self._tapes, None)) is not None:
-                trades = Tape.of(tape).numbered(self._history.symbols)
+                trades = self._reception.tape(Tape.of(tape), session.day).numbered(self._history.symbols)
                 self._tape = self._unseen(trades) if self._may_grow else trades
             elif self._may_grow and self._revision != self._feed.revision:
                 self._revision, self._seen_to = self._feed.revision, dict(self._read_to)

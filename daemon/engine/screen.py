@@ -1,112 +1,380 @@
-"""Admits prices and corporate actions to the history: each once, and on a live feed only if believable."""
+"""Admits prices and corporate actions together, and only if they agree.
 
-import asyncio
+An action that changes shares waits for the close that can confirm it. A close that contradicts its actions
+sends the instrument to quarantine, and so on the wall clock does any other jump. Each news from the feed is
+a new hearing, so a quarantine ends by itself when the feed mends what caused it.
+"""
+
 import math
-from collections.abc import Iterable, Mapping
-from datetime import date, timedelta
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from datetime import date
 
-from msgspec import Struct, convert, to_builtins
+from msgspec.structs import replace
 
+from daemon.engine.reception import News
+from daemon.engine.register import Register
 from daemon.market.actions import Action
 from daemon.market.bars import DailyBars
-from daemon.market.history import History
-from daemon.store.notifier import Notifier
-from daemon.store.resume import load_actions, load_prices
-from daemon.store.writer import Writer
+from daemon.market.doubts import Doubt
+from daemon.market.moves import Move, jump_limit, moves_across
+from daemon.market.notices import Notice, in_order
+from daemon.market.revisions import Correction
+from daemon.market.withheld import Suspect, Withheld
+from daemon.portfolio.book import QUARANTINED, UNCONFIRMED, Context
+from daemon.store.reader import load_withheld
 
-_REMEMBER_ACTIONS = timedelta(days=120)  # well past the days that a live feed is asked for again
-
-
-class Suspect(Struct):
-    """A symbol whose prices are withheld from `since` on. Once accepted, the next is judged by `price`."""
-
-    since: date
-    price: float
-    reason: str
-    is_accepted: bool = False
+_LARGE_DIVIDEND = 0.1  # of the price
+_LATELY = 5  # days
+_REWRITTEN_DAYS = 3  # with raw closes that differ, from which on it is a rewrite and not a correction
 
 
-class Market:
-    def __init__(self, history: History, store: Writer, notifier: Notifier, max_jump: float | None) -> None:
-        self.history = history
-        self._store, self._notifier = store, notifier
-        self._limit = math.inf if max_jump is None else -math.log1p(-max_jump)
-        self._suspects = convert(store.reader.json_fact("quarantine") or {}, dict[str, Suspect])
-        self._seen = {action.id: action for action in load_actions(store.reader)}
+class Screen:
+    """Its methods return the notices that they admit. Book those before anything is committed."""
+
+    def __init__(
+        self, context: Context, max_jump: float, benchmark: str | None, held: Callable[[], Collection[str]]
+    ) -> None:
+        """`held` gives the instruments that the portfolios hold."""
+        self.benchmark, self._held_shares = benchmark, held
+        self._context, self._history, self._doubts = context, context.history, context.doubts
+        self._limit, self._register = jump_limit(max_jump), Register(context)
+        self._state: Withheld = load_withheld(context.store.reader)
+        self._news = News(date.min, [])
+        for symbol in (symbol for each in self._state.notices for symbol in each.instruments):
+            self._history.track(symbol)
+        self._save()
 
     @property
     def quarantine(self) -> dict[str, Suspect]:
-        return {symbol: each for symbol, each in self._suspects.items() if not each.is_accepted}
+        return self._state.quarantine
 
-    def screen(self, bars: DailyBars) -> DailyBars:
-        """The bars of the symbols in use, less those in quarantine, which a jump now sends a symbol to."""
-        bars = bars.only(self.history.symbols)
-        if self._limit == math.inf and not self._suspects:
-            return bars
-        before = to_builtins(self._suspects)
-        for symbol, close in bars.closes.items():
-            suspect = self._suspects.get(symbol)
-            if suspect and not suspect.is_accepted:
-                suspect.price = close
-            elif self._jumps(symbol, close):
-                last = self._reference(symbol, close)
-                reason = f"{symbol} went from {last:g} to {close:g} ({close / last - 1:+.0%}) on {bars.day}"
-                self._suspects[symbol] = Suspect(bars.day, close, reason)
-                self._notifier.alert(
-                    "quarantine", f"{reason}, and is quarantined until accepted or corrected"
-                )
-            else:
-                self._suspects.pop(symbol, None)
-        if to_builtins(self._suspects) != before:
-            self._save()
-        return bars.only(bars.closes.keys() - self._suspects.keys())
+    def unsettled_since(self) -> date:
+        days = [
+            *(each.since for each in self._state.suspects.values()),
+            *(n.day for n in self._state.notices),
+        ]
+        return min(days, default=date.max)
+
+    def expected(self, day: date) -> set[str]:
+        """The instruments from which a close on `day` is to be expected."""
+        history, held = self._history, self._held_shares()
+        ending = {each.instrument for each in self._state.notices if each.is_ending}
+        found = {s for s in history.prices if s in held or history.silence(s) <= _LATELY}
+        found |= {each.other for each in self._state.notices if each.other and each.day == day}
+        return {s for s in found - history.ended - ending if s in history.prices or s not in self.quarantine}
 
     def believable(self, prices: Mapping[str, float]) -> dict[str, float]:
         """For prices during the day, which alone send no symbol to quarantine."""
-        known, withheld = self.history.prices, self.quarantine
-        return {s: p for s, p in prices.items() if s in known and s not in withheld and not self._jumps(s, p)}
+        known, withheld = self._history.prices, self._context.withheld
+        found = {s: price for s, price in prices.items() if s in known and s not in withheld}
+        return {s: p for s, p in found.items() if not self._jumps(s, p)} if self._context.is_live else found
 
-    def release(self, symbol: str, prices_were_true: bool) -> None:
-        if prices_were_true:
-            self._suspects[symbol].is_accepted = True
-        else:
-            del self._suspects[symbol]
+    def hear(self, news: News) -> list[Notice]:
+        """Hold what is new in `news`. Returns what of that was not held before."""
+        state, self._news = self._state, news
+        before = state.notices
+        kept = [each for each in before if each.source != "feed" or each.day < news.first]
+        state.notices = in_order(kept + self._register.sift(news, state.refused, kept))
+        self._save()
+        return [each for each in state.notices if each not in before]
+
+    def review(self) -> list[Notice]:
+        """Judge what concerns the closed days: late actions, and late or corrected closes."""
+        admitted = self._admit_late_notices()
+        self._correct_closes(self._news.corrections)
+        self._news = news = News(self._news.first, [], self._news.days)
+        history, stored = self._history, {bars.day: bars.closes for bars in self._history.recent}
+        for symbol in [s for s in history.symbols if s not in history.ended] if news.days else ():
+            last_day, last = history.last_close(symbol)
+            if any(each.day <= last_day for each in self._pending(symbol)):
+                continue  # a late action is contradicted
+            told = [bars for bars in news.days if symbol in bars.closes]
+            for bars in told:
+                if bars.day < last_day and symbol not in stored.get(bars.day, ()):
+                    self._fill_gap(symbol, bars)
+            suspect = self.quarantine.get(symbol)
+            if told and suspect and suspect.since > told[-1].day and not self._ends(symbol, suspect.since):
+                self._release(symbol)  # the feed has taken the close back
+            for bars in (bars for bars in told if bars.day > last_day):
+                if (found := self._judge(symbol, bars, last_day, last)) is not None:
+                    admitted += found
+                    self._store_late(symbol, bars)
+                    last_day, last = bars.day, bars.closes[symbol]
+                elif symbol in self.quarantine:
+                    break
+            end = next((b for b in news.days if b.day > last_day and self._ends(symbol, b.day)), None)
+            if end and ((suspect := self.quarantine.get(symbol)) is None or suspect.since >= end.day):
+                admitted += self._judge(symbol, end, last_day, last) or []
+        self._save()
+        return admitted
+
+    def release(self, is_confirmed: Callable[[Sequence[Notice]], bool]) -> list[Notice]:
+        """Admit the notices that need no close, and those that `is_confirmed` vouches for."""
+        admitted: list[Notice] = []
+        for symbol in dict.fromkeys(each.instrument for each in self._state.notices):
+            pending = self._pending(symbol)
+            is_free = symbol not in self._state.suspects
+            is_vouched = is_free and is_confirmed(pending)
+            for each in pending:
+                is_free &= not self._needs_close(each) or (is_vouched and each.kind == "split")
+                if is_free or each.kind == "rename":
+                    self._history.apply(each)
+                    admitted += self._admit([replace(each, price=self._history.prices.get(symbol, 0.0))])
+        if admitted:
+            self._save()
+        return admitted
+
+    def close(self, bars: DailyBars) -> tuple[DailyBars, list[Notice]]:
+        """A session's bars, less those that are withheld, and the notices that they confirm."""
+        history, state = self._history, self._state
+        bars, admitted = bars.only(history.symbols), []
+        doubted = {each.instrument for each in state.notices} | state.suspects.keys()
+        if self._context.is_live:
+            doubted |= {
+                s for s, close in bars.closes.items() if s not in history.ended and self._jumps(s, close)
+            }
+        self._note_resumptions(bars)
+        if not doubted:
+            return bars, []
+        admitted, withheld = self._admit_late_notices(), set()
+        for symbol in sorted(s for s in doubted if s in bars.closes or self._ends(s, bars.day)):
+            if suspect := self.quarantine.get(symbol):
+                suspect.price, found = bars.closes.get(symbol, suspect.price), None
+            else:
+                found = self._judge(symbol, bars, *history.last_close(symbol))
+            withheld |= {symbol} if found is None else set()
+            for each in found or ():
+                history.apply(each)
+                admitted.append(each)
+        self._save()
+        return bars.only(bars.closes.keys() - withheld), admitted
+
+    def presume_delisted(self, symbol: str, day: date) -> list[Notice]:
+        ticker, (since, _) = self._context.instruments.ticker(symbol, day), self._history.last_close(symbol)
+        price = self._history.prices[symbol]
+        self._state.presumed[symbol] = day
+        self._save()
+        cure = "If it was delisted for another amount, list that as an action and start over with --fresh"
+        message = f"{ticker} had no price after {since}, and was closed out at {price:g} on {day}. {cure}"
+        self._doubts.keep(Doubt("presumed", symbol, day, message))
+        notice = Notice(Action("delisting", ticker, day), symbol, source="presumed", price=price)
+        return [self._register.enter(notice)]
+
+    def accept(self, symbol: str) -> None:
+        """The operator takes the withheld close and its actions as true."""
+        self._state.suspects[symbol].is_accepted = True
         self._save()
 
-    def is_suspect(self, symbol: str) -> bool:
-        return symbol in self._suspects
-
-    def is_new(self, action: Action, among: Iterable[Action]) -> bool:
-        """Unseen, and of a symbol in use or one that is renamed to `among` the actions that came with it."""
-        known = self.history.symbols
-        in_use = action.symbol in known or any(
-            a.new_symbol == action.symbol and a.symbol in known for a in among
+    def reject_prices(self, symbol: str) -> None:
+        """The operator says that the withheld closes are wrong."""
+        self._state.wrong_to[symbol] = self._history.day or date.min
+        self._state.wrong_to[symbol] = max(
+            self._state.wrong_to[symbol], self._state.suspects.pop(symbol).since
         )
-        return in_use and action.id not in self._seen
+        self._save()
 
-    def admit(self, action: Action) -> None:
-        self._seen = {key: a for key, a in self._seen.items() if a.day > action.day - _REMEMBER_ACTIONS}
-        self._seen[action.id] = action
-        self._store.records.action(action)
-        self.history.apply(action)
+    def explain(self, symbol: str, notices: Sequence[Notice]) -> None:
+        """The operator says what happened. That replaces any action which the prices have contradicted."""
+        state = self._state
+        if suspect := state.suspects.pop(symbol, None):
+            own = [each for each in self._pending(symbol) if each.source != "feed"]
+            blamed = [e for e in self._pending(symbol) if e.day <= suspect.since and self._is_large(e)]
+            blamed = blamed if suspect.is_contradiction else []
+            state.refused += [each for each in blamed if each.source == "feed"]
+            state.notices = [each for each in state.notices if each not in own + blamed]
+        self._hold(notices)
 
-    async def restate(self, actions: Iterable[Action]) -> None:
-        """Work the returns out again if any of these actions came after the prices that they affect."""
-        if any(each.kind != "delisting" and each.day <= (self.history.day or date.min) for each in actions):
-            await self._store.commit()
-            reader, old = self._store.reader, self.history
-            old.become(
-                await asyncio.to_thread(
-                    lambda: History(old.symbols, old.depth, load_prices(reader), load_actions(reader))
-                )
-            )
+    def revise(self, notices: Sequence[Notice]) -> None:
+        """The operator books what the feed has changed. It takes the place of an earlier try."""
+        tried = {(each.instrument, each.day, each.source) for each in notices}
+        self._state.notices = [e for e in self._state.notices if (e.instrument, e.day, e.source) not in tried]
+        days = {(each.instrument, each.day, each.kind == "split") for each in notices}
+        self._doubts.drop(lambda d: d.is_open and (d.instrument, d.day, d.kind == "revised split") in days)
+        self._hold(notices)
 
-    def _reference(self, symbol: str, default: float) -> float:
-        suspect = self._suspects.get(symbol)
-        return suspect.price if suspect else self.history.prices.get(symbol, default)
+    def _hold(self, notices: Sequence[Notice]) -> None:
+        self._state.notices = in_order([*self._state.notices, *notices])
+        self._save()
+
+    def _pending(self, symbol: str) -> list[Notice]:
+        return [each for each in self._state.notices if each.instrument == symbol]
+
+    def _ends(self, symbol: str, day: date) -> bool:
+        return any(each.is_ending and each.day <= day for each in self._pending(symbol))
+
+    def _is_large(self, notice: Notice) -> bool:
+        if notice.kind in ("dividend", "refund"):
+            price = self._history.prices.get(notice.instrument, math.inf)
+            return abs(notice.action.cash) > _LARGE_DIVIDEND * price
+        return notice.kind in ("split", "spin-off", "merger")
+
+    def _needs_close(self, notice: Notice) -> bool:
+        """A replay's files were held against their prices before it began, but a deal needs them to be
+        booked.
+        """
+        is_checked = bool(notice.action.origin) and not self._context.is_live
+        is_late = notice.day <= self._history.last_close(notice.instrument)[0]
+        is_priced = notice.instrument in self._history.prices
+        needs_check = notice.source != "feed" or (self._is_large(notice) and not is_checked)
+        return is_priced and (is_late or bool(notice.other) or needs_check)
 
     def _jumps(self, symbol: str, price: float) -> bool:
-        return abs(math.log(price / self._reference(symbol, price))) > self._limit
+        return abs(math.log(price / self._history.prices.get(symbol, price))) > self._limit
+
+    def _judge(self, symbol: str, bars: DailyBars, last_day: date, last: float) -> list[Notice] | None:
+        """The notices that this close confirms. None if it is not to be believed."""
+        due = [each for each in self._pending(symbol) if each.day <= bars.day]
+        if not last:
+            return self._admit(due)
+        others = {s: self._history.prices[s] for e in due if (s := e.other or "") in self._history.prices}
+        booked = self._register.between(symbol, last_day, bars.day)
+        move = Move.of(symbol, bars.day, last, booked + due, others | bars.closes)
+        suspect = self._state.suspects.get(symbol)
+        is_accepted = suspect and suspect.is_accepted
+        if suspect and is_accepted and bars.day > suspect.since:  # the feed has not given that close again
+            is_accepted = abs(math.log(move.close / suspect.price)) <= self._limit
+        if not is_accepted and self._objects(move):
+            if bars.day > self._state.wrong_to.get(symbol, date.min):
+                self._suspect(move)
+            return None
+        self._release(symbol)
+        self._note_doubts(move, bool(is_accepted))
+        return self._admit(each for each in move.notices if each.unpriced() in due)
+
+    def _objects(self, move: Move) -> bool:
+        return move.is_contradiction(self._limit) or (self._context.is_live and move.is_jump(self._limit))
+
+    def _admit_late_notices(self) -> list[Notice]:
+        """Those whose ex-date's close is in the books already."""
+        admitted, history = [], self._history
+        for symbol in dict.fromkeys(each.instrument for each in self._state.notices):
+            last_day, last = history.last_close(symbol)
+            if not (late := [each for each in self._pending(symbol) if each.day <= last_day]):
+                continue
+            booked = self._register.between(symbol, date.min, last_day)
+            moves = [m for m in moves_across(booked + late, list(history.recent)) if m.day >= late[0].day]
+            suspect = self._state.suspects.get(symbol)
+            if (bad := [m for m in moves if m.is_contradiction(self._limit)]) and not (
+                suspect and suspect.is_accepted
+            ):
+                self._suspect(bad[0])
+                continue
+            if suspect and suspect.since <= last_day:
+                self._release(symbol)
+            priced = {n.unpriced(): n for move in moves for n in move.notices}
+            for each in late:
+                guess = replace(each, price=last, other_price=history.prices.get(each.other or "", 0.0))
+                admitted += self._admit([priced.get(each, guess)])
+        for symbol, suspect in list(self._state.suspects.items()):
+            if suspect.since <= history.last_close(symbol)[0] and not self._pending(symbol):
+                self._release(symbol)  # the feed has taken the late action back
+        return admitted
+
+    def _admit(self, notices: Iterable[Notice]) -> list[Notice]:
+        admitted = []
+        for each in list(notices):
+            self._state.notices.remove(each.unpriced())
+            admitted.append(self._register.enter(each))
+            if each.day <= (self._history.day or date.min):
+                self._context.restatement.owe(each.day, *each.instruments)
+            if each.is_ending and (day := self._state.presumed.pop(each.instrument, None)):
+                late = f"the {each.action.terms} of {each.action.symbol} on {each.day} came too late"
+                message = f"{late}: it was closed out on {day}. `tailkeeper run --fresh` starts over"
+                self._doubts.announce(Doubt("closed out", each.instrument, day, message))
+        return admitted
+
+    def _suspect(self, move: Move) -> None:
+        symbol, is_contradiction = move.instrument, move.is_contradiction(self._limit)
+        reason = move.describe(self._context.instruments.ticker(symbol))
+        before = self.quarantine.get(symbol)
+        price = before.price if before and before.since == move.day else move.close
+        self._state.suspects[symbol] = Suspect(move.day, price, reason, is_contradiction=is_contradiction)
+        if before is None or before.reason != reason:
+            self._context.notifier.alert(
+                "quarantine", f"{reason}, and is quarantined until accepted or corrected"
+            )
+
+    def _release(self, symbol: str) -> None:
+        if (suspect := self._state.suspects.pop(symbol, None)) and not suspect.is_accepted:
+            self._context.notifier.alert("recovered", f"the feed has mended this: {suspect.reason}")
+
+    def _note_doubts(self, move: Move, is_accepted: bool) -> None:
+        ticker = self._context.instruments.ticker(move.instrument, move.day)
+        is_checked = not self._context.is_live and all(each.action.origin for each in move.notices)
+        if move.notices and not (is_accepted or is_checked) and move.is_doubtful(self._limit):
+            message = f"{move.describe(ticker)}; {move.likely_slip()}. Check the feed's actions"
+            self._doubts.announce(Doubt("jump", move.instrument, move.day, message))
+        for each in (each for each in move.notices if each.is_at_equal_value):
+            terms = f"the {each.action.terms} of {ticker} on {each.day} does not fit the adjusted prices"
+            message = f"{terms}, so it was booked at equal value. Use raw prices for the exact terms"
+            self._doubts.announce(Doubt("equal value", move.instrument, move.day, message))
+        for each in move.unpriced:
+            gives = f"{each.action.new_symbol} had no price on {move.day}, after the {each.kind} of {ticker}"
+            message = f"{gives}. It is valued so that there was no gain or loss; add its prices to the feed"
+            self._doubts.announce(Doubt("implied", move.instrument, move.day, message))
+
+    def _note_resumptions(self, bars: DailyBars) -> None:
+        for symbol in [symbol for symbol in self._state.presumed if symbol in bars.closes]:
+            day, ticker = self._state.presumed.pop(symbol), self._context.instruments.ticker(symbol, bars.day)
+            again = f"{ticker} has a price again on {bars.day}, so its close-out on {day} was no delisting"
+            self._doubts.announce(Doubt("closed out", symbol, day, f"{again}. Raise [market] delist_after"))
+            self._save()
+
+    def _fits(self, symbol: str, day: date, close: float) -> bool:
+        """Whether a close among stored ones follows from the one before it."""
+        earlier = [bars for bars in self._history.recent if bars.day < day and symbol in bars.closes]
+        if not earlier:
+            return True
+        booked = [e for e in self._register.between(symbol, earlier[-1].day, day) if not e.is_ending]
+        closes = next((bars.closes for bars in self._news.days if bars.day == day), {}) | {symbol: close}
+        return not Move.of(symbol, day, earlier[-1].closes[symbol], booked, closes).is_jump(self._limit)
+
+    def _fill_gap(self, symbol: str, bars: DailyBars) -> None:
+        if bars.day < self._history.recent[0].day:
+            return  # it may well be stored
+        if self._fits(symbol, bars.day, bars.closes[symbol]):
+            self._store_late(symbol, bars)
+        elif bars.day > self._state.wrong_to.get(symbol, date.min):
+            self._refuse_close(symbol, bars.day, bars.closes[symbol])
+
+    def _correct_closes(self, corrections: Sequence[Correction]) -> None:
+        for symbol in dict.fromkeys(each.instrument for each in corrections):
+            own = [each for each in corrections if each.instrument == symbol]
+            large = [each for each in own if abs(each.new / each.old - 1.0) > 5e-3]
+            if self._context.is_raw and len(large) >= _REWRITTEN_DAYS:
+                if large[-1].day > self._state.rewritten_to.get(symbol, date.min):
+                    ticker, change = (
+                        self._context.instruments.ticker(symbol),
+                        large[-1].new / large[-1].old - 1,
+                    )
+                    what = (
+                        f"the feed has rewritten the history of {ticker} by {change:+.2%} up to "
+                        f"{large[-1].day}"
+                    )
+                    cure = "the stored prices stand. Check that the feed's are raw"
+                    self._doubts.announce(Doubt("rewrite", symbol, large[-1].day, f"{what}; {cure}"))
+                self._state.rewritten_to[symbol] = large[-1].day
+            for each in (each for each in own if each.day > self._state.rewritten_to.get(symbol, date.min)):
+                if self._fits(symbol, each.day, each.new):
+                    self._store_late(symbol, DailyBars(each.day, {symbol: each.new}))
+                else:
+                    self._refuse_close(symbol, each.day, each.new)
+
+    def _refuse_close(self, symbol: str, day: date, close: float) -> None:
+        what = (
+            f"the feed now has {self._context.instruments.ticker(symbol, day)} closing at {close:g} on {day}"
+        )
+        message = f"{what}, which is a jump from the day before and is not used. Check the feed"
+        self._doubts.announce(Doubt("late jump", symbol, day, message))
+
+    def _store_late(self, symbol: str, bars: DailyBars) -> None:
+        self._context.store.records.prices(bars.only([symbol]))
+        self._context.restatement.owe(bars.day, symbol)
+        self._note_resumptions(bars.only([symbol]))
 
     def _save(self) -> None:
-        self._store.records.json_fact("quarantine", to_builtins(self._suspects))
+        state, withheld = self._state, self._context.withheld
+        withheld.clear()
+        withheld |= dict.fromkeys(self.quarantine, QUARANTINED)
+        withheld |= {each.instrument: UNCONFIRMED for each in state.notices if self._is_large(each)}
+        self._context.store.records.withheld(state)

@@ -6,10 +6,11 @@ from datetime import datetime, timedelta
 
 from daemon.base.calendar import TradingCalendar
 from daemon.base.clock import Clock
+from daemon.engine.reception import Reception
 from daemon.engine.tick_buffer import TickBuffer
 from daemon.feeds.feed import Feed, FeedError
 from daemon.market.history import History
-from daemon.market.ticks import microseconds, to_instant
+from daemon.market.ticks import Tape, microseconds, to_instant
 from riskmodels.realized.trades import Trades
 
 _FIRST_BACKOFF, _LONGEST_BACKOFF = 0.5, 60.0  # seconds
@@ -19,13 +20,14 @@ class Stream:
     def __init__(
         self,
         feed: Feed,
+        reception: Reception,
         clock: Clock,
         history: History,
         calendar: TradingCalendar,
         last_tick: datetime | None,
     ) -> None:
         self._feed, self._clock, self._history, self._calendar = feed, clock, history, calendar
-        self._buffer = TickBuffer(clock, calendar, lambda: history.symbols)
+        self._reception, self._buffer = reception, TickBuffer(clock, calendar, self._numbered)
         self._task: asyncio.Task[None] | None = None
         self._symbols: tuple[str, ...] = ()
         self._taken_to = last_tick
@@ -35,7 +37,7 @@ class Stream:
         """Start it, and start it again when the symbols have changed."""
         if self._task and self._task.done():
             self._task.result()  # a bug in it must stop the daemon
-        if (symbols := self._history.current_names(self._history.symbols)) != self._symbols:
+        if (symbols := self._reception.tickers(self._clock.now().date())) != self._symbols:
             await self.close()
             self._symbols, self._task = symbols, asyncio.create_task(self._listen(symbols))
 
@@ -60,6 +62,9 @@ class Stream:
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
+
+    def _numbered(self, tape: Tape) -> Trades:
+        return self._reception.tape(tape, self._clock.now().date()).numbered(self._history.symbols)
 
     async def _listen(self, symbols: tuple[str, ...]) -> None:
         delay = _FIRST_BACKOFF

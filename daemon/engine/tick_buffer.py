@@ -1,7 +1,7 @@
 """Live trades on their way from the stream to the engine."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,8 +18,8 @@ _PATIENCE = 1.0  # seconds that a full buffer holds the reader up, before trades
 
 
 class TickBuffer:
-    def __init__(self, clock: Clock, calendar: TradingCalendar, symbols: Callable[[], Sequence[str]]) -> None:
-        self._clock, self._calendar, self._symbols = clock, calendar, symbols
+    def __init__(self, clock: Clock, calendar: TradingCalendar, numbered: Callable[[Tape], Trades]) -> None:
+        self._clock, self._calendar, self._numbered = clock, calendar, numbered
         self._loose: list[Trade] = []
         self._packed: list[Trades] = []
         self._size = 0
@@ -56,7 +56,7 @@ class TickBuffer:
         """Trades outside the latest sessions are dropped here, or a night's would fill the buffer."""
         if not self._loose:
             return
-        trades, self._loose = Tape.of(self._loose).numbered(self._symbols()), []
+        trades, self._loose = self._numbered(Tape.of(self._loose)), []
         now, times = self._clock.now(), trades["time"]
         is_kept = np.zeros(len(trades), dtype=bool)
         for session in (self._calendar.last_closed(now), self._calendar.at(now)):

@@ -1,5 +1,6 @@
 """What each event and each job does to the market and the portfolios."""
 
+import asyncio
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,11 +11,13 @@ from daemon.base.calendar import Session
 from daemon.base.schedule import Job, Step
 from daemon.engine.delivery import Batch, Delivery, Event
 from daemon.engine.intraday import Intraday
-from daemon.engine.screen import Market
-from daemon.market.actions import Action
+from daemon.engine.reception import News
+from daemon.engine.screen import Screen
 from daemon.market.bars import DailyBars
+from daemon.market.notices import Notice, with_splits_joined
 from daemon.portfolio.book import Context
 from daemon.portfolio.portfolio import Portfolio
+from daemon.store.resume import load_history
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +35,7 @@ class TradingDay:
     def __init__(
         self,
         delivery: Delivery,
-        market: Market,
+        screen: Screen,
         portfolios: Sequence[Portfolio],
         context: Context,
         settings: DaySettings,
@@ -40,10 +43,10 @@ class TradingDay:
     ) -> None:
         """`session` is the first whose books are still open."""
         self.portfolios = portfolios
-        self._delivery, self._market, self._context, self._settings = delivery, market, context, settings
+        self._delivery, self._screen, self._context, self._settings = delivery, screen, context, settings
         self._session, self._closed = session, settings.last_closed
         keep_days = settings.keep_tick_days if context.is_live else None  # a replay stores no ticks
-        self._intraday = Intraday(market, portfolios, context, settings.last_tick, keep_days)
+        self._intraday = Intraday(screen, portfolios, context, settings.last_tick, keep_days)
         if not delivery.is_done(session):
             self._intraday.resume(session)
 
@@ -58,6 +61,7 @@ class TradingDay:
             case Step.DECIDE_EARLY:
                 await self._decide_early(job)
             case Step.DECIDE:
+                await self._restate()
                 await self._close_out_the_silent(job.session)
                 for portfolio in self.portfolios:
                     await portfolio.decide(job.session)
@@ -67,11 +71,11 @@ class TradingDay:
 
     async def take(self, event: Event) -> None:
         if isinstance(event, DailyBars):
-            await self._take_bars(self._market.screen(event))
+            await self._take_bars(event)
         elif isinstance(event, Batch):
             await self._intraday.take(self._session, event)
         else:
-            await self.take_actions(event)
+            await self._take_news(event)
 
     async def tend(self) -> None:
         """Between jobs: let the venues poll, and make the decisions that had to wait."""
@@ -80,34 +84,59 @@ class TradingDay:
         is_between_closes = self._context.is_live and not self._delivery.is_done(session)
         for portfolio in self.portfolios:
             await portfolio.venue.tend(self._intraday.prices if is_trading else None)
-            if self._closed and is_between_closes:
-                await portfolio.decide_late(self._closed)
+        self._book(self._screen.release(self._is_confirmed))
+        await self._restate()
+        for portfolio in self.portfolios if self._closed and is_between_closes else ():
+            await portfolio.decide_late(self._closed or session)
 
-    async def take_actions(self, actions: list[Action]) -> None:
-        new = [action for action in actions if self._market.is_new(action, actions)]
-        for action in new:
-            if action.kind != "dividend":
-                for portfolio in self.portfolios:
-                    await portfolio.venue.withdraw(f"a {action.kind}", action.symbol)
-        # Nothing in this loop waits, so an action and its entries reach the disk together.
-        for action in new:
-            self._market.admit(action)
-            self._intraday.latest.pop(action.symbol, None)
+    async def review(self) -> None:
+        """Book whatever the screen can admit now, and restate the days that it changes."""
+        self._book(self._screen.review())
+        await self._restate()
+        self._book(self._screen.release(self._is_confirmed))
+        await self._restate()
+
+    async def _take_news(self, news: News) -> None:
+        for notice in self._screen.hear(news):
+            if notice.kind != "dividend":
+                await self._withdraw(notice.kind, notice.instrument)
+        await self.review()
+
+    async def _withdraw(self, kind: str, symbol: str) -> None:
+        self._intraday.latest.pop(symbol, None)
+        for portfolio in self.portfolios:
+            await portfolio.venue.withdraw(f"a {kind}", symbol)
+
+    def _is_confirmed(self, notices: Sequence[Notice]) -> bool:
+        return any(portfolio.venue.confirms(notices) for portfolio in self.portfolios)
+
+    def _book(self, notices: list[Notice]) -> None:
+        """Nothing here waits, so an action and its entries reach the disk together."""
+        for notice in with_splits_joined(notices):
+            self._intraday.latest.pop(notice.instrument, None)
             for portfolio in self.portfolios:
-                portfolio.venue.take(action)
-        await self._market.restate(new)
+                portfolio.venue.take(notice)
 
-    async def _take_bars(self, bars: DailyBars) -> None:
+    async def _restate(self) -> None:
+        context, old = self._context, self._context.history
+        if context.restatement.owed:
+            await context.restatement.settle({each.name: each.book.state for each in self.portfolios})
+            old.become(await asyncio.to_thread(load_history, context.store.reader, context.instruments, old))
+
+    async def _take_bars(self, told: DailyBars) -> None:
         session = self._session
         await self._intraday.finish(session, self._delivery.take_dropped())
+        bars, confirmed = self._screen.close(told)
+        self._book(confirmed)
         if bars.opens and not self._intraday.has_traded(session):  # after ticks, the open is in the past
-            self._intraday.latest = opens = self._market.believable(bars.opens)
+            self._intraday.latest = opens = self._screen.believable(bars.traded(bars.opens))
             await self._trade(Quotes(session.open, opens, bars.volumes))
         self._intraday.latest = {}
         if bars.closes:
             self._context.history.append(bars)
             self._context.store.records.prices(bars)
-        await self._trade(Quotes(session.close, bars.closes, bars.volumes))
+        self._context.store.records.labels(session.day)
+        await self._trade(Quotes(session.close, bars.traded(bars.closes), bars.volumes))
 
     async def _trade(self, quotes: Quotes) -> None:
         for portfolio in self.portfolios:
@@ -122,12 +151,16 @@ class TradingDay:
                     await portfolio.decide_early(job.session, context)
 
     async def _close_out_the_silent(self, session: Session) -> None:
-        """A symbol that has had no price for long enough is taken to be delisted."""
-        history, limit = self._context.history, self._settings.delist_after
+        """A holding is taken to be delisted after a long silence, unless the feed shows it to be a halt."""
+        history, day = self._context.history, session.day
         held = {s for p in self.portfolios if p.venue.entitlements.pays for s in p.book.ledger.shares}
-        unpriced = [symbol for symbol in held if symbol not in history.fresh(session.day)]
-        if silent := [s for s in unpriced if history.silence(s) >= limit and not self._market.is_suspect(s)]:
-            await self.take_actions([Action("delisting", symbol, session.day) for symbol in sorted(silent)])
+        waiting = {each.instrument for p in self.portfolios for each in p.book.state.waiting_actions}
+        for symbol in sorted(held.difference(history.fresh(day), self._context.withheld, waiting)):
+            if history.silence(symbol) >= self._settings.delist_after and not self._delivery.may_resume(
+                symbol, day
+            ):
+                await self._withdraw("delisting", symbol)
+                self._book(self._screen.presume_delisted(symbol, day))
 
     async def _close(self, session: Session) -> None:
         day, self._closed = session.day, session

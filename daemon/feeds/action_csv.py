@@ -1,12 +1,15 @@
-"""Reads a file of corporate actions, with the columns date, symbol, action, value and optionally pay_date."""
+"""Reads a file of corporate actions."""
 
 import csv
 import math
+from dataclasses import replace
 from datetime import date
+from fractions import Fraction
 from pathlib import Path
 
 import pyarrow as pa
 
+from brokers.money import exact
 from daemon.base.errors import InputError, suggest
 from daemon.base.text import read_text
 from daemon.market.actions import Action, parse_ratio
@@ -17,6 +20,7 @@ from daemon.pricefiles.stamps import DAY, EPOCH, Dates
 from daemon.pricefiles.symbols import canonical
 
 _COLUMNS = ("date", "symbol", "action", "value")
+_KINDS = ("split", "dividend", "rename", "delisting", "spin-off", "merger")
 
 
 def read_actions(path: Path, options: ReadOptions) -> list[Action]:
@@ -44,7 +48,10 @@ def _read_rows(
             ]
             if any(cells[len(header) :]):
                 raise CellError(row, "there are more cells than columns. Correct the line")
-            rows.append(dict.fromkeys((*_COLUMNS, "pay_date"), "") | dict(zip(header, cells, strict=False)))
+            rows.append(
+                dict.fromkeys((*_COLUMNS, "pay_date", "new_symbol", "cash"), "")
+                | dict(zip(header, cells, strict=False))
+            )
         if not rows:
             return []
         dates = [each["date"] for each in rows] + [each["pay_date"] or each["date"] for each in rows]
@@ -56,23 +63,20 @@ def _read_rows(
         is_text = [
             each["action"].lower() == "rename" or bool({":", "/"} & set(each["value"])) for each in rows
         ]
-        cells = pa.array(["" if text else each["value"] for each, text in zip(rows, is_text, strict=True)])
-        numbers, actions = (
-            Numbers(tuple, options.decimal, "" if delimiter == ";" else ".").read(cells).tolist(),
-            [],
-        )
+        cells = ["" if text else each["value"] for each, text in zip(rows, is_text, strict=True)]
+        cells += [each["cash"] for each in rows]
+        reader, actions = Numbers(tuple, options.decimal, "" if delimiter == ";" else "."), []
+        numbers = [
+            "" if math.isnan(number) else str(number) for number in reader.read(pa.array(cells)).tolist()
+        ]
         for row, each in enumerate(rows):
-            value = each["value"] if is_text[row] else "" if math.isnan(numbers[row]) else str(numbers[row])
+            each |= {
+                "value": each["value"] if is_text[row] else numbers[row],
+                "cash": numbers[len(rows) + row],
+            }
             try:
-                actions.append(
-                    _action(
-                        each["action"].lower(),
-                        canonical(each["symbol"]),
-                        days[row],
-                        days[len(rows) + row],
-                        value,
-                    )
-                )
+                action = _action(each, days[row], days[len(rows) + row])
+                actions.append(replace(action, origin=f"in {path}, line {lines[row][0]}"))
             except ValueError as error:
                 raise CellError(row, str(error).rstrip(".")) from None
     except CellError as error:
@@ -82,20 +86,36 @@ def _read_rows(
     return actions
 
 
-def _action(kind: str, symbol: str, day: date, pay_day: date, value: str) -> Action:
-    if not symbol or (not value and kind in ("split", "dividend", "rename")):
+def _action(cells: dict[str, str], day: date, pay_day: date) -> Action:
+    kind = cells["action"].lower().replace("_", "-").replace(" ", "-").replace("spinoff", "spin-off")
+    symbol, value, other = canonical(cells["symbol"]), cells["value"], canonical(cells["new_symbol"])
+    cash = float(cells["cash"]) if cells["cash"] else None
+    if kind not in _KINDS:
+        raise ValueError(f"{kind[:40]!r} is no action. {suggest(kind, _KINDS)}")
+    if kind == "rename":
+        value, other = "", canonical(value) or other
+    for name in (name for name in (symbol, other) if not (name.isascii() and name.isprintable())):
+        raise ValueError(f"{name[:40]!r} cannot be a symbol here. Use a ticker in plain letters")
+    if (
+        not symbol
+        or (not value and kind in ("split", "dividend", "spin-off"))
+        or (kind == "rename" and not other)
+    ):
         raise ValueError("the symbol or the value is missing. Fill it in")
-    if not (symbol.isascii() and symbol.isprintable()):
-        raise ValueError(f"{symbol[:40]!r} cannot be a symbol here. Use a ticker in plain letters")
+    if kind in ("split", "dividend", "delisting") and (other or cash):
+        raise ValueError(f"a {kind} takes no new_symbol or cash. Empty those cells, or make it a merger")
     match kind:
         case "split":
             return Action(kind, symbol, day, ratio=parse_ratio(value))
         case "dividend":
             return Action(kind, symbol, day, amount=float(value), pay_day=pay_day)
         case "rename":
-            return Action(kind, symbol, day, new_symbol=canonical(value))
+            return Action(kind, symbol, day, new_symbol=other)
+        case "spin-off" | "merger" if value not in ("", "0.0"):
+            ratio = parse_ratio(value) if {":", "/"} & set(value) else Fraction(exact(float(value)))
+            return Action(kind, symbol, day, ratio, cash or None, new_symbol=other)
+        case "merger" if cash is not None:
+            return Action("delisting", symbol, day, amount=cash)
         case "delisting":
             return Action(kind, symbol, day, amount=float(value) if value else None)
-    raise ValueError(
-        f"{kind[:40]!r} is no action. {suggest(kind, ('split', 'dividend', 'rename', 'delisting'))}"
-    )
+    raise ValueError(f"the {kind} gives nothing. Fill in value and new_symbol, or for a merger cash")

@@ -60,13 +60,10 @@ class AlpacaFeed(Feed):
         async with self._client() as client:
             # The window is on the day of processing, which for a dividend is weeks after its ex-date.
             window = {"start": str(first), "end": str(last + timedelta(days=90)), "limit": "1000"}
+            listed = _rows(client, "/v1/corporate-actions", "corporate_actions", symbols, window)
+            rows = {row["id"]: (kind, row) async for kind, row in listed}  # each of its symbols may bring it
             actions = [
-                action
-                async for kind, row in _rows(
-                    client, "/v1/corporate-actions", "corporate_actions", symbols, window
-                )
-                for action in self._actions(kind, row)
-                if first <= action.day <= last
+                a for kind, row in rows.values() for a in self._actions(kind, row) if first <= a.day <= last
             ]
             wanted = sorted({*symbols, *(action.new_symbol for action in actions if action.new_symbol)})
             # Without `end` the reply stops short of what the plan may not see, rather than failing.
@@ -152,12 +149,19 @@ class AlpacaFeed(Feed):
             symbol = row.get("new_symbol") or row["symbol"]
             if symbol != row["symbol"]:
                 yield Action("rename", row["symbol"], day, new_symbol=symbol)
-            yield Action(
-                "split",
-                symbol,
-                day,
-                ratio=Fraction(exact(row["new_rate"])) / Fraction(exact(row["old_rate"])),
-            )
+            yield Action("split", symbol, day, ratio=_rate(row, "new_rate", "old_rate"))
+        elif kind == "spin_offs":
+            ratio = _rate(row, "new_rate", "source_rate")
+            yield Action("spin-off", row["source_symbol"], day, ratio, new_symbol=row["new_symbol"])
+        elif kind in ("stock_mergers", "stock_and_cash_mergers"):
+            symbol, ratio = row["acquiree_symbol"], _rate(row, "acquirer_rate", "acquiree_rate")
+            cash = float(_rate(row, "cash_rate", "acquiree_rate")) if row.get("cash_rate") else None
+            if row["acquirer_symbol"] != symbol:
+                yield Action("merger", symbol, day, ratio, cash, new_symbol=row["acquirer_symbol"])
+                return
+            # The new company keeps the ticker, so to a holder it is a change in shares and a payment.
+            yield from [Action("split", symbol, day, ratio)] if ratio != 1 else []
+            yield from [Action("dividend", symbol, day, amount=cash / ratio)] if cash else []
         elif kind == "name_changes":
             if row["new_symbol"] != row["old_symbol"]:
                 yield Action("rename", row["old_symbol"], day, new_symbol=row["new_symbol"])
@@ -169,6 +173,10 @@ class AlpacaFeed(Feed):
             self._warned.add(row["id"])
             names = ", ".join(sorted({str(value) for key, value in row.items() if key.endswith("symbol")}))
             log.warning("%s %s: Alpaca lists an action that is not booked (%s)", day, names, kind)
+
+
+def _rate(row: dict[str, Any], new: str, old: str) -> Fraction:
+    return Fraction(exact(row[new])) / Fraction(exact(row[old]))
 
 
 async def _rows(

@@ -1,5 +1,6 @@
 """The daily prices of several files, merged."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -20,6 +21,7 @@ class DailyPrices:
     def __init__(self, basis: Basis | None = None, options: ReadOptions | None = None) -> None:
         self.days: dict[date, DailyBars] = {}
         self.actions: list[Action] = []
+        self.shared_actions: list[tuple[Action, Action]] = []
         self.bases: dict[str, tuple[Basis, str]] = {}
         """By symbol, with the reason."""
         self.factors: dict[date, dict[str, float]] = {}
@@ -44,7 +46,7 @@ class DailyPrices:
 
     def _add(self, table: PriceTable, rows: Rows) -> None:
         basis, values = self._basis or table.basis[0], rows.values
-        closes, opens = values["close"], values.get("open")
+        closes, opens, volumes = values["close"], values.get("open"), values.get("volume")
         if basis != "total-return" and not table.layout.has("close"):
             raise InputError(
                 f'{table.label} has only an adjusted close, but [feed] basis is "{basis}". Change one.'
@@ -75,9 +77,9 @@ class DailyPrices:
                 else {
                     s: value
                     for s, value in zip(symbols, each[start:end].tolist(), strict=True)
-                    if value > 0.0
+                    if value > 0.0 or (value == 0.0 and each is volumes)
                 }
-                for each in (closes, opens, values.get("volume"), factors)
+                for each in (closes, opens, volumes, factors)
             )
             if not own:
                 continue
@@ -99,6 +101,21 @@ class DailyPrices:
             bars.volumes.update({symbol: count for symbol, count in more[1].items() if symbol in own})
             if more[2]:
                 self.factors.setdefault(day, {}).update(more[2])
+
+    def add_actions(self, actions: list[Action]) -> None:
+        """One file's. An action that another file has too is the same one, and may gain its pay date."""
+        symbols = {action.symbol for action in actions}
+        places: dict[Action, list[int]] = {}
+        for place, action in enumerate(self.actions):
+            if action.symbol in symbols:
+                places.setdefault(replace(action, pay_day=None), []).append(place)
+        for action in actions:
+            if same := places.get(replace(action, pay_day=None)):
+                place = same.pop(0)
+                self.shared_actions.append((self.actions[place], action))
+                self.actions[place] = max(self.actions[place], action, key=lambda a: a.pay_day or a.day)
+            else:
+                self.actions.append(action)
 
     def source(self, symbol: str, day: date) -> str:
         """Where a price came from, in words."""
@@ -122,6 +139,7 @@ class DailyPrices:
             self._sources.setdefault(symbol, []).append((table.label, places, int(code)))
 
     def _add_actions(self, table: PriceTable, rows: Rows) -> None:
+        found = []
         for kind in ("split", "dividend"):
             values = np.nan_to_num(rows.values.get(kind, np.empty(0)))
             for row in np.flatnonzero((values != 0.0) & (values != (kind == "split"))):
@@ -129,12 +147,12 @@ class DailyPrices:
                     table.symbols[rows.codes[row]],
                     date.fromordinal(EPOCH + int(rows.written[row] // DAY)),
                 )
+                value, origin = float(values[row]), f"in {table.label}, line {rows.lines[row]}"
                 try:
                     if kind == "split":
-                        self.actions.append(
-                            Action("split", symbol, day, ratio=split_ratio(float(values[row])))
-                        )
+                        found.append(Action("split", symbol, day, ratio=split_ratio(value), origin=origin))
                     else:
-                        self.actions.append(Action("dividend", symbol, day, amount=float(values[row])))
+                        found.append(Action("dividend", symbol, day, amount=value, origin=origin))
                 except ValueError as error:
                     raise table.error(int(rows.lines[row]), f"{error}. Correct the {kind}") from None
+        self.add_actions(found)

@@ -1,7 +1,7 @@
 """The seam between the engine and any source of prices."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Protocol
@@ -108,3 +108,23 @@ class FeedSettings(Protocol):
     """A frozen dataclass whose fields are the keys of `[feed]` peculiar to its kind."""
 
     def open(self, calendar: TradingCalendar) -> Feed: ...
+
+
+async def fetch_related(feed: Feed, symbols: Collection[str], first: date, last: date) -> FeedData:
+    """Also the prices of whatever the symbols were called, or become, or give their holders."""
+    asked = set(symbols)
+    while True:
+        data = await feed.fetch(sorted(asked), first, last)
+        wanted = related(asked, data.actions)
+        if wanted == asked:
+            return data
+        asked = wanted
+
+
+def related(symbols: Collection[str], actions: Iterable[Action]) -> set[str]:
+    links = [(a.symbol, a.new_symbol) for a in actions if a.new_symbol]
+    links += [(a.new_symbol, a.symbol) for a in actions if a.new_symbol and a.kind == "rename"]
+    found = set(symbols)
+    while new := {target for source, target in links if source in found} - found:
+        found |= new
+    return found

@@ -11,7 +11,7 @@ from daemon.base.calendar import Session, TradingCalendar
 from daemon.base.errors import InputError, abridge
 from daemon.feeds.action_csv import read_actions
 from daemon.feeds.daily_files import DailyPrices
-from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo, FeedSetupError
+from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo, FeedSetupError, related
 from daemon.feeds.intraday_files import BarStamp, IntradayFiles
 from daemon.market.bars import Basis, DailyBars
 from daemon.market.ticks import Tape
@@ -68,7 +68,10 @@ class _FilesFeed(Feed):
             | prices.bases
         )
         for action in () if settings.basis else prices.actions:
-            if action.kind in ("split", "dividend") and bases.get(action.symbol, ("raw",))[0] != "raw":
+            if (
+                action.kind in ("split", "dividend", "spin-off")
+                and bases.get(action.symbol, ("raw",))[0] != "raw"
+            ):
                 problem = f"lists a {action.kind} of {action.symbol}, but the prices may already allow for it"
                 raise InputError(
                     f'[feed] actions {problem}. Set basis to "raw", "split-adjusted" or "total-return".'
@@ -77,12 +80,15 @@ class _FilesFeed(Feed):
             f"{basis} ({why}): {abridge(sorted(s for s in bases if bases[s] == (basis, why)))}"
             for basis, why in sorted(set(bases.values()))
         ]
+        if shared := [f"the {a.terms} of {a.symbol} on {a.day}" for a, _ in prices.shared_actions]:
+            notes.append(f"listed in two files, and counted once: {abridge(shared, 3)}")
+        renames = [action for action in prices.actions if action.kind == "rename"]  # old names may be used
         self.info = FeedInfo(
             label=f"files {abridge((path.name for path in stamps), 3)}",
             basis=settings.basis
             or ("raw" if any(basis == "raw" for basis, _ in bases.values()) else "total-return"),
             is_live=settings.watch,
-            symbols=tuple(sorted(bases)),
+            symbols=tuple(sorted(related(bases, renames) - {a.new_symbol for a in renames} | bases.keys())),
             span=(min(days), max(days)),
             poll_seconds=2.0,
             polls_always=True,
@@ -177,7 +183,7 @@ class _FilesFeed(Feed):
         )
         for path, (saved, _) in stamps.items():
             if path in action_files:
-                prices.actions += read_actions(path, settings)
+                prices.add_actions(read_actions(path, settings))
             elif path not in tick_files:
                 # A watched file that was saved before a session's close cannot hold that close.
                 prices.read(

@@ -73,7 +73,8 @@ def _restore_traded_prices(
     rows: dict[date, dict[str, float]] = {}
     for stamp, row in zip(table.index, table.to_dict("records"), strict=True):
         earlier = rows.get(stamp.date(), {})  # today can come twice, with its actions on either row
-        rows[stamp.date()] = earlier | {name: value for name, value in row.items() if 0 < value < math.inf}
+        known = {name: value for name, value in row.items() if 0 < value < math.inf}
+        rows[stamp.date()] = ({"Volume": 0.0} if row.get("Volume") == 0 else {}) | earlier | known
     for day in sorted(rows, reverse=True):
         row = rows[day]
         if "Close" in row:

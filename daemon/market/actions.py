@@ -1,27 +1,30 @@
 """Corporate actions."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from typing import Literal
+from typing import Literal, get_args
 
 from brokers.money import exact
-from daemon.base.calendar import TradingCalendar
 
-Kind = Literal["rename", "split", "dividend", "delisting"]
+Kind = Literal["rename", "split", "spin-off", "dividend", "refund", "merger", "delisting"]
 
-_ORDER = ("rename", "split", "dividend", "delisting")  # within a day: a dividend is per share after the split
-_IN_PRICES = {"raw": (), "split-adjusted": ("split",), "total-return": ("split", "dividend")}
+ORDER: tuple[str, ...] = get_args(Kind)  # within a day: so a dividend is for each share after the split
+_IN_PRICES = {"raw": (), "split-adjusted": ("split",), "total-return": ("split", "spin-off", "dividend")}
 
 
 @dataclass(frozen=True)
 class Action:
-    """In force from the open of `day`, the ex-date.
+    """In force from the open of `day`, the ex-date. Its symbols are the tickers of that day.
 
     A split has a `ratio` of new shares to old. A dividend has an `amount` a share, and is paid on `pay_day`
     or at once. A rename has a `new_symbol`. A delisting pays `amount` a share, or else the last price.
+    A spin-off gives `ratio` shares of `new_symbol` and any `amount` in cash for each share, and a merger
+    gives those in its place. A refund is the operator's: it takes back a dividend's `amount`.
+
+    `origin` says where a user can mend it, as in "in actions.csv, line 3".
     """
 
     kind: Kind
@@ -31,53 +34,38 @@ class Action:
     amount: float | None = None
     pay_day: date | None = None
     new_symbol: str | None = None
+    origin: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         if self.ratio <= 0 or not 0.0 <= (self.amount or 0.0) < 1e12:
             raise ValueError(f"the {self.kind} of {self.symbol} on {self.day} has an impossible value")
-        if self.kind == "rename" and self.new_symbol in (None, self.symbol):
-            raise ValueError(f"the rename of {self.symbol} on {self.day} needs a new symbol")
+        if self.kind in ("rename", "spin-off", "merger") and self.new_symbol in (None, "", self.symbol):
+            raise ValueError(f"the {self.kind} of {self.symbol} on {self.day} needs a new symbol")
 
     @property
     def id(self) -> str:
-        """Without the amount, so that an action which its vendor revises is still booked once."""
         return f"{self.kind} {self.symbol} {self.day}"
 
     @property
-    def symbols(self) -> tuple[str, ...]:
-        return (self.symbol, self.new_symbol) if self.new_symbol else (self.symbol,)
+    def cash(self) -> float:
+        """For each share."""
+        return -(self.amount or 0.0) if self.kind == "refund" else self.amount or 0.0
 
-
-def in_force_from(day: date, calendar: TradingCalendar) -> datetime:
-    """For an action with this ex-date: after the eve's last trade, and before the day's first."""
-    return calendar.session(day).open - timedelta(microseconds=1)
-
-
-def per_old_share(prices: Mapping[str, float], actions: Sequence[Action]) -> dict[str, float]:
-    """What a share from before these `actions` is worth, at `prices` from after them."""
-    found = dict(prices)
-    for action in reversed(actions):
-        if (price := found.get(action.new_symbol or action.symbol)) is not None:
-            is_paid_off = action.kind == "delisting" and action.amount is not None
-            found[action.symbol] = (0.0 if is_paid_off else price * action.ratio) + (action.amount or 0.0)
-    return found
+    @property
+    def terms(self) -> str:
+        """As in "2:1 split"."""
+        if self.kind == "split":
+            return f"{self.ratio.numerator}:{self.ratio.denominator} split"
+        if self.kind == "rename":
+            return f"rename to {self.new_symbol}"
+        parts = [f"{float(self.ratio):g} {self.new_symbol}"] if self.new_symbol else []
+        parts += [] if self.amount is None else [f"{self.amount:g}"]
+        return f"{self.kind} ({' and '.join(parts)})" if parts else self.kind
 
 
 def applicable(actions: Iterable[Action], basis: str) -> list[Action]:
-    """Those not already in prices of this `basis`, in order. A day's different dividends become one."""
-    merged: dict[str, Action] = {}
-    for action in dict.fromkeys(actions):
-        if action.kind in _IN_PRICES[basis]:
-            continue
-        if (other := merged.get(action.id)) and action.kind == "dividend":
-            amount = float(exact(action.amount or 0.0) + exact(other.amount or 0.0))
-            action = replace(action, amount=amount, pay_day=max(a.pay_day or a.day for a in (action, other)))
-        merged[action.id] = action
-    return sorted(merged.values(), key=sort_key)
-
-
-def sort_key(action: Action) -> tuple[date, int, str]:
-    return action.day, _ORDER.index(action.kind), action.symbol
+    """Those not already in prices of this `basis`."""
+    return [action for action in actions if action.kind not in _IN_PRICES[basis]]
 
 
 def split_ratio(value: float) -> Fraction:

@@ -1,7 +1,7 @@
 """Daily prices."""
 
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal
 
@@ -28,6 +28,12 @@ class DailyBars:
                 part.pop(symbol, None)
         return DailyBars(self.day, *parts)
 
+    def traded(self, prices: dict[str, float]) -> dict[str, float]:
+        """Those of `prices` at which there was a chance to trade: none, with a volume of zero."""
+        if 0.0 not in self.volumes.values():
+            return prices
+        return {symbol: price for symbol, price in prices.items() if self.volumes.get(symbol, 1.0)}
+
 
 def usable_bars(
     days: Iterable[DailyBars], symbols: Collection[str], calendar: TradingCalendar
@@ -44,3 +50,25 @@ def usable_bars(
                 if len(opens) == len(bars.opens)
                 else DailyBars(bars.day, bars.closes, opens, bars.volumes)
             )
+
+
+def without_false_zeros(days: Iterable[DailyBars], with_volume: set[str]) -> list[DailyBars]:
+    """A volume of zero means no trade only in a symbol that otherwise has some. Those join `with_volume`."""
+    found = list(days)
+    for bars in found:
+        if new := bars.volumes.keys() - with_volume:
+            with_volume |= {symbol for symbol in new if bars.volumes[symbol]}
+    return [
+        replace(bars, volumes={s: volume for s, volume in bars.volumes.items() if s in with_volume})
+        if bars.volumes.keys() - with_volume
+        else bars
+        for bars in found
+    ]
+
+
+def last_days(days: Sequence[DailyBars]) -> dict[str, date]:
+    """Of each symbol's last price."""
+    found: dict[str, date] = {}
+    for bars in reversed(days):
+        found |= dict.fromkeys(bars.closes.keys() - found.keys(), bars.day)
+    return found

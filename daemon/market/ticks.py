@@ -1,6 +1,6 @@
 """Trades within a day."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
@@ -69,6 +69,9 @@ class Tape:
         trades = self.trades.compress(codes >= 0)
         trades["code"] = codes[codes >= 0]
         return trades
+
+    def renamed(self, name: Callable[[str], str]) -> "Tape":
+        return Tape(tuple(map(name, self.symbols)), self.trades)
 
     def scaled(self, factors: Mapping[str, float]) -> "Tape":
         trades = self.trades.copy()

@@ -20,6 +20,7 @@ class Universe:
 def select_universe(history: History, symbols: Sequence[str], window: int) -> Universe:
     """With a `window` of zero there is no model, and one price is enough."""
     excluded = {s: "no price yet" for s in symbols if s not in history.prices}
+    excluded |= dict.fromkeys(history.ended.intersection(symbols), "delisted or merged")
     if window:
         excluded = {s: "too little history" for s in symbols if history.age(s) < window} | excluded
         if candidates := [symbol for symbol in symbols if symbol not in excluded]:

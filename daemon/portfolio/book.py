@@ -3,20 +3,25 @@
 from collections import deque
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from brokers import Fill, Order
 from daemon.base.calendar import Session, TradingCalendar
 from daemon.base.clock import Clock
 from daemon.books.ledger import Entry, Valuation
 from daemon.config.components import PortfolioSpec
-from daemon.market.actions import per_old_share
 from daemon.market.history import History
+from daemon.market.instruments import Instruments
+from daemon.market.notices import per_old_share
 from daemon.portfolio.selector import Selector
+from daemon.store.doubts import Doubts
 from daemon.store.notifier import Notifier
+from daemon.store.restatement import Restatement
 from daemon.store.resume import MOVES_KEPT, Progress
 from daemon.store.writer import Writer
 from riskmodels.realized.measures import RealizedDay
+
+QUARANTINED, UNCONFIRMED = "quarantined", "an action awaits its price"
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,11 @@ class Context:
     history: History
     store: Writer
     notifier: Notifier
+    instruments: Instruments
+    doubts: Doubts
+    restatement: Restatement
+    withheld: dict[str, str]  # instruments that must not be traded, and why
+    is_raw: bool
     time_limit: float
     is_live: bool  # on the wall clock
     is_watched: bool  # live or paced, rather than a replay at full speed
@@ -36,9 +46,7 @@ class Context:
 
 
 class Book:
-    """`session` is the first whose books are still open. `moves` are the latest changes in shares, each
-    with the time from which it counts.
-    """
+    """`session` is the first whose books are still open. `moves` are the latest changes in shares."""
 
     def __init__(
         self, spec: PortfolioSpec, progress: Progress, context: Context, selector: Selector, session: Session
@@ -48,28 +56,39 @@ class Book:
         self.moves = deque(progress.moves)
         self.on_post: Callable[[Entry], None] = lambda _: None
         self._records = context.store.records
+        self._closed_at = context.calendar.before(session.day).close
 
-    @property
-    def symbols(self) -> tuple[str, ...]:
-        return self.context.history.current_names(self.spec.symbols)
+    def ticker(self, symbol: str) -> str:
+        """In these books, which a rename may have yet to reach."""
+        day = self.session.day
+        for each in self.state.waiting_actions:
+            if each.kind == "rename" and each.instrument == symbol:
+                day = min(day, each.day - timedelta(days=1))
+        return self.context.instruments.ticker(symbol, day)
 
     def post(
-        self, entry: Entry, time: datetime, reference: str, part: str = "", since: datetime | None = None
+        self, entry: Entry, time: datetime, reference: str, part: str = "", ticker: str | None = None
     ) -> None:
         """Book something other than a fill. The database refuses the same `reference` and `part` twice."""
         self.ledger.post(entry)
-        self._records.journal(self.name, time, entry, reference, f"{part}:{self.name}")
+        ticker = ticker or (entry.symbol and self.ticker(entry.symbol))
+        self._records.journal(self.name, time, entry, reference, f"{part}:{self.name}", ticker)
         if entry.quantity:
-            self.moves.append((since or time, entry))
+            self.moves.append((time, entry))
         self.on_post(entry)
 
     def fill(self, order: Order, fill: Fill) -> None:
-        symbol = order.symbol
-        if self.ledger.shares.get(symbol, 0) + fill.quantity < 0:
-            symbol = self._cover(order, fill)
+        """A sale that has happened is booked, even if the books lack the shares."""
+        symbol, ticker = order.symbol, self.ticker(order.symbol)
+        if (lacking := -fill.quantity - self.ledger.shares.get(symbol, 0)) > 0:
+            self.post(Entry("adjustment", symbol, lacking), fill.time, order.id, f"before {fill.id}")
+            sold = f"the broker sold {lacking} more shares of {ticker} than the books had"
+            self.alert("halt", f"{sold}. They entered at no cost, so check the account")
         entry = self.ledger.book(symbol, fill)
-        self._records.journal(self.name, fill.time, entry, order.id, fill.id)
+        self._records.journal(self.name, fill.time, entry, order.id, fill.id, ticker)
         self.moves.append((fill.time, entry))
+        if fill.time < self._closed_at:
+            self.context.restatement.owe(self.context.calendar.at(fill.time).day, symbol)
 
     def value(self, prices: Mapping[str, float], fresh: Container[str] = ()) -> Valuation:
         """Shares that an action has yet to reach are worth what they will become."""
@@ -78,6 +97,7 @@ class Book:
         return self.ledger.value(prices, fresh)
 
     def close(self) -> None:
+        self._closed_at = self.session.close
         self.session = self.context.calendar.after(self.session.day)
         oldest = self.session.open - MOVES_KEPT
         while self.moves and self.moves[0][0] < oldest:
@@ -91,15 +111,3 @@ class Book:
 
     def note(self, kind: str, message: str) -> None:
         self.context.notifier.note(kind, message, self.name)
-
-    def _cover(self, order: Order, fill: Fill) -> str:
-        """A sale that has happened is booked, even if the books lack the shares. Returns their symbol."""
-        (symbol,) = self.context.history.current_names([order.symbol])
-        if (lacking := -fill.quantity - self.ledger.shares.get(symbol, 0)) > 0:
-            self.post(Entry("adjustment", symbol, lacking), fill.time, order.id, f"before {fill.id}")
-            self.alert(
-                "halt",
-                f"the broker sold {lacking} more shares of {symbol} than the books had. They entered at no "
-                "cost, so check the account",
-            )
-        return symbol

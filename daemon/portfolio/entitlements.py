@@ -1,4 +1,4 @@
-"""Corporate actions, as journal entries."""
+"""Corporate actions, as journal entries. They are dated at the ex-date's open, however late they come."""
 
 import logging
 import math
@@ -8,7 +8,8 @@ from brokers.money import cents, exact
 from daemon.base.calendar import Session
 from daemon.books.ledger import Entry
 from daemon.books.state import Receivable
-from daemon.market.actions import Action, in_force_from
+from daemon.market.doubts import Doubt
+from daemon.market.notices import Notice
 from daemon.portfolio.book import Book
 
 log = logging.getLogger(__name__)
@@ -18,88 +19,156 @@ class Entitlements:
     """Shares always follow the feed's actions. Their cash does too if it `pays`; else the broker books it."""
 
     def __init__(self, book: Book, pays: bool) -> None:
-        self._book, self.pays = book, pays
+        self._book, self._calendar, self.pays = book, book.context.calendar, pays
 
     def pay_receivables(self, session: Session) -> None:
+        """What is owed by the portfolio waits until it has the cash."""
         book = self._book
         for each in [each for each in book.state.receivables if each.due <= session.day]:
-            entry = Entry("dividend", each.symbol, cash_cents=each.cents, receivable_cents=-each.cents)
-            book.post(entry, session.open, each.reference, "paid")
-            book.state.receivables.remove(each)
-            book.save_state()
+            if book.ledger.cash_cents + each.cents >= 0:
+                entry = Entry("dividend", each.symbol, cash_cents=each.cents, receivable_cents=-each.cents)
+                book.post(entry, session.open, each.reference, "paid")
+                book.state.receivables.remove(each)
+                book.save_state()
 
-    def book(self, action: Action) -> bool:
-        """`action` is already in the history's prices. Returns whether it explains an accepted difference."""
-        book, symbol = self._book, action.symbol
-        accepted = self._accepted_since_eve(action) if action.kind in ("split", "rename") else None
-        if accepted and accepted.quantity > book.ledger.shares.get(symbol, 0):
-            return True  # those shares are sold already
-        if accepted:
-            undone = Entry("adjustment", symbol, -accepted.quantity, cost_cents=-accepted.cost_cents)
-            book.post(undone, book.context.clock.now(), action.id, "accepted before")
-        held = book.ledger.shares.get(symbol, 0)
-        if action.kind == "rename" and held:
-            cost = book.ledger.cost_of(symbol, held)
-            self._post(action, Entry("rename", symbol, -held, cost_cents=-cost), "out")
-            self._post(action, Entry("rename", action.new_symbol, held, cost_cents=cost), "in")
-            book.note("rename", f"{symbol} is now {action.new_symbol}")
-        elif action.kind == "delisting" and held and self.pays:
-            price = book.context.history.prices[symbol] if action.amount is None else action.amount
-            cost = book.ledger.cost_of(symbol, held)
-            self._post(action, Entry("delisting", symbol, -held, cents(price, held), -cost, 0, price))
-            book.alert("delisting", f"{symbol} has stopped trading: {held} shares closed out at {price:g}")
-        elif action.kind == "split" and (owed := self._entitled(action)):
-            self._split(action, owed)
-        elif action.kind == "dividend" and self.pays and (owed := self._entitled(action)):
-            self._dividend(action, owed)
-        return accepted is not None
-
-    def _post(self, action: Action, entry: Entry, part: str = "") -> None:
+    def book(self, notice: Notice) -> None:
         book = self._book
-        book.post(entry, book.session.open, action.id, part, in_force_from(action.day, book.context.calendar))
+        if notice.day < book.session.day:
+            book.context.restatement.owe(notice.day, *notice.instruments)
+        if notice.kind in ("dividend", "refund"):
+            self._dividend(notice)
+            return
+        self._carry_remainders(notice)
+        if not self._undo_accepted(notice):
+            return
+        if notice.kind == "rename":
+            self._rename(notice)
+        elif notice.kind == "split":
+            self._split(notice)
+        elif notice.kind == "delisting":
+            self._delist(notice)
+        else:
+            self._exchange(notice)
 
-    def _entitled(self, action: Action) -> int:
-        """The shares that reached the ex-date's open, however late the action or a fill is learnt of."""
-        book, calendar = self._book, self._book.context.calendar
-        opening, eve = calendar.session(action.day).open, calendar.before(action.day).close
+    def _post(self, notice: Notice, entry: Entry, part: str = "", ticker: str | None = None) -> None:
+        book, time = self._book, self._calendar.session(notice.day).open
+        if notice.is_ending:  # it takes all the shares, also any that were booked since
+            time = max([time, *(t for t, each in book.moves if each.symbol == notice.instrument)])
+        book.post(entry, time, notice.reference, part, ticker)
+
+    def _entitled(self, notice: Notice) -> int:
+        """The shares held at the ex-date's open, after that day's splits and before anything else of it."""
+        opening, symbol = self._calendar.session(notice.day).open, notice.instrument
         later = (
             entry.quantity
-            for time, entry in book.moves
-            if entry.symbol == action.symbol and time >= (eve if entry.kind == "adjustment" else opening)
+            for time, entry in self._book.moves
+            if entry.symbol == symbol and (time > opening or (time == opening and entry.kind != "split"))
         )
-        return max(book.ledger.shares.get(action.symbol, 0) - sum(later), 0)
+        return max(self._book.ledger.shares.get(symbol, 0) - sum(later), 0)
 
-    def _accepted_since_eve(self, action: Action) -> Entry | None:
+    def _carry_remainders(self, notice: Notice) -> None:
+        """What is still to be traded follows a split, and ends with its instrument."""
+        state, symbol = self._book.state, notice.instrument
+        for remainders in (each for each in (state.unfilled, state.unfunded) if symbol in each):
+            if notice.is_ending:
+                del remainders[symbol]
+            elif notice.kind == "split":
+                remainders[symbol] = int(remainders[symbol] * notice.action.ratio)
+            self._book.save_state()
+
+    def _undo_accepted(self, notice: Notice) -> bool:
         """A broker may book an action before the feed has it. If the operator took its count meanwhile, that
         is undone, or the action would count twice. A difference with another cause then shows again.
-        """
-        eve = self._book.context.calendar.before(action.day).close
-        entries = [
-            entry
-            for time, entry in self._book.moves
-            if entry.kind == "adjustment" and entry.symbol == action.symbol and time >= eve
-        ]
-        shares, cost = sum(e.quantity for e in entries), sum(e.cost_cents for e in entries)
-        return Entry("adjustment", action.symbol, shares, cost_cents=cost) if shares else None
 
-    def _dividend(self, action: Action, owed: int) -> None:
-        book, symbol, amount = self._book, action.symbol, cents(action.amount or 0.0, owed)
-        log.debug("%s %s: dividend of %.2f from %s", action.day, book.name, amount / 100, symbol)
-        if action.pay_day and action.pay_day > book.session.day:
-            self._post(action, Entry("dividend", symbol, receivable_cents=amount))
-            book.state.receivables.append(Receivable(action.id, symbol, amount, action.pay_day))
+        False if those shares are sold already, which leaves nothing to book.
+        """
+        book, eve = self._book, self._calendar.before(notice.day).close
+        for symbol in notice.instruments:
+            own = [
+                (t, e) for t, e in book.moves if e.kind == "adjustment" and e.symbol == symbol and t >= eve
+            ]
+            if (shares := sum(entry.quantity for _, entry in own)) > book.ledger.shares.get(symbol, 0):
+                return False
+            for number, (time, entry) in enumerate(own if shares else ()):
+                undone = Entry("adjustment", symbol, -entry.quantity, cost_cents=-entry.cost_cents)
+                book.post(undone, time, notice.reference, f"accepted {symbol} {number}")
+        return True
+
+    def _rename(self, notice: Notice) -> None:
+        """The instrument stays. The two entries keep the journal's sums by ticker true."""
+        book, symbol, action = self._book, notice.instrument, notice.action
+        if held := book.ledger.shares.get(symbol, 0):
+            cost = book.ledger.cost_of(symbol, held)
+            self._post(notice, Entry("rename", symbol, -held, cost_cents=-cost), "out", action.symbol)
+            self._post(notice, Entry("rename", symbol, held, cost_cents=cost), "in", action.new_symbol)
+            book.note("rename", f"{action.symbol} is now {action.new_symbol}")
+
+    def _dividend(self, notice: Notice) -> None:
+        book, symbol, action = self._book, notice.instrument, notice.action
+        if not (self.pays and (owed := self._entitled(notice))):
+            return
+        amount, due = cents(action.cash, owed), action.pay_day or action.day
+        log.debug("%s %s: dividend of %.2f from %s", action.day, book.name, amount / 100, action.symbol)
+        if due > book.session.day or book.ledger.cash_cents + amount < 0:
+            self._post(notice, Entry("dividend", symbol, receivable_cents=amount))
+            book.state.receivables.append(Receivable(notice.reference, symbol, amount, due))
             book.save_state()
         else:
-            self._post(action, Entry("dividend", symbol, cash_cents=amount))
+            self._post(notice, Entry("dividend", symbol, cash_cents=amount))
 
-    def _split(self, action: Action, owed: int) -> None:
-        book, symbol = self._book, action.symbol
-        held, price = book.ledger.shares.get(symbol, 0), book.context.history.prices[symbol]
-        after = max(held + owed * (action.ratio - 1), Fraction(0))
-        whole = math.floor(after)
-        cash = math.floor((after - whole) * Fraction(exact(price)) * 100 + Fraction(1, 2)) if self.pays else 0
+    def _split(self, notice: Notice) -> None:
+        book, symbol, action = self._book, notice.instrument, notice.action
+        if not (owed := self._entitled(notice)):
+            return
+        held = book.ledger.shares.get(symbol, 0)
+        if (after := held + owed * (action.ratio - 1)) < 0:
+            late = f"the {action.terms} of {action.symbol} on {action.day} came after {book.name} had sold"
+            message = f"{late} more shares than it leaves. `tailkeeper run --fresh` starts over"
+            book.context.doubts.announce(Doubt("oversold", symbol, action.day, message))
+            after = Fraction(held)
+        whole, cash = self._whole(after, notice.price)
         cost = book.ledger.cost_of(symbol, held * (1 - whole / after) if after else held)
-        self._post(action, Entry("split", symbol, whole - held, cash, -cost, 0, price))
+        self._post(notice, Entry("split", symbol, whole - held, cash, -cost, 0, notice.price))
         ratio = f"{action.ratio.numerator}:{action.ratio.denominator}"
-        lieu = f", and {cash / 100:.2f} for the fraction" if cash else ""
-        book.note("split", f"{symbol} split {ratio}: {held} shares became {whole}{lieu}")
+        book.note("split", f"{book.ticker(symbol)} split {ratio}: {held} shares became {whole}{_lieu(cash)}")
+
+    def _delist(self, notice: Notice) -> None:
+        book, symbol = self._book, notice.instrument
+        if self.pays and (held := book.ledger.shares.get(symbol, 0)):
+            price, cost = notice.worth_before(notice.price, 0.0), book.ledger.cost_of(symbol, held)
+            self._post(notice, Entry("delisting", symbol, -held, cents(price, held), -cost, 0, price))
+            closed = f"{held} shares closed out at {price:g}"
+            book.alert("delisting", f"{book.ticker(symbol)} has stopped trading: {closed}")
+
+    def _exchange(self, notice: Notice) -> None:
+        """A spin-off or a merger. The cost basis is shared out by what each part is worth just after it."""
+        book, symbol, action, other = self._book, notice.instrument, notice.action, notice.other or ""
+        held = book.ledger.shares.get(symbol, 0)
+        if not (owed := held if notice.is_ending else self._entitled(notice)):
+            return
+        ratio, each_cash = action.ratio, action.cash
+        if notice.is_at_equal_value:
+            each_cash = min(each_cash, notice.price)
+            ratio = Fraction((notice.price - each_cash) / notice.other_price)
+        whole, lieu = self._whole(owed * ratio, notice.other_price)
+        kept = 0.0 if notice.is_ending else notice.price
+        worth = owed * (kept + each_cash + float(ratio) * notice.other_price) or 1.0
+        basis = book.ledger.cost_of(symbol, min(owed, held))
+        leaving = basis - round(basis * owed * kept / worth)
+        arriving = min(round(basis * whole * notice.other_price / worth), leaving)
+        cash, gone = cents(each_cash, owed) if self.pays else 0, held if notice.is_ending else 0
+        self._post(notice, Entry(action.kind, symbol, -gone, cash, -leaving, 0, notice.price), "out")
+        self._post(notice, Entry(action.kind, other, whole, lieu, arriving, 0, notice.other_price), "in")
+        got = f"{whole} of {book.ticker(other)}" + (f" and {cash / 100:,.2f} in cash" if cash else "")
+        verb = "became" if notice.is_ending else "gave"
+        book.note(action.kind, f"{owed} shares of {book.ticker(symbol)} {verb} {got}{_lieu(lieu)}")
+
+    def _whole(self, shares: Fraction, price: float) -> tuple[int, int]:
+        """Whole shares, and the cents that the fraction is paid with."""
+        whole = math.floor(shares)
+        cash = math.floor((shares - whole) * Fraction(exact(price)) * 100 + Fraction(1, 2))
+        return whole, cash if self.pays else 0
+
+
+def _lieu(cash_cents: int) -> str:
+    return f", and {cash_cents / 100:.2f} for the fraction" if cash_cents else ""

@@ -25,11 +25,9 @@ class Execution:
     A BrokerError can end any method half way. The next `settle` picks up from there, as after a crash.
     """
 
-    def __init__(self, book: Book, broker: Broker, working: Iterable[WorkingOrder], missed: set[str]) -> None:
+    def __init__(self, book: Book, broker: Broker, working: Iterable[WorkingOrder]) -> None:
         self._book, self._broker, self._records = book, broker, book.context.store.records
         self.working = {each.order.id: each for each in working}
-        self.missed = missed
-        """The symbols whose orders from the last decision expired or were withdrawn."""
         self.changes = 0
         """Grows whenever anything happens to an order."""
         for each in self.working.values():
@@ -42,10 +40,10 @@ class Execution:
         return [working for working in self.working.values() if working.status is not WAITING]
 
     async def place(self, trades: Mapping[str, int], now: datetime, deadline: datetime) -> None:
-        self.missed, name = set(), self._book.name
+        name, ticker = self._book.name, self._book.ticker
         ids = order_ids(self._book.state.account_id or "simulated", name, now, trades)
         placed = {
-            key: WorkingOrder(name, Order(key, symbol, quantity, now, deadline))
+            key: WorkingOrder(name, Order(key, symbol, quantity, now, deadline), ticker(symbol))
             for key, (symbol, quantity) in zip(ids, trades.items(), strict=True)
         }
         self.working |= placed
@@ -62,7 +60,6 @@ class Execution:
         for working in chosen:
             working.reason = WITHDRAWN + why
             self._records.order(working)
-            self.missed.add(working.order.symbol)
         return bool(chosen)
 
     async def settle(self, now: datetime | None, prices: Mapping[str, float] | None) -> None:
@@ -116,7 +113,9 @@ class Execution:
         affordable = afford(wanted, prices, tariff, book.ledger.cash_cents)
         for working in waiting if collar or affordable != wanted else ():
             order = working.order
-            if (quantity := affordable.get(order.symbol, 0)) == 0:
+            quantity = affordable.get(order.symbol, 0)
+            self._owe(book.state.unfunded, order.symbol, order.quantity - quantity)
+            if quantity == 0:
                 self._move(working, CANCELLED, "not enough cash")
             elif collar or quantity < order.quantity:
                 working.order = replace(
@@ -180,7 +179,7 @@ class Execution:
                 working.filled += fill.quantity
                 self.changes += 1
                 if verbose:
-                    what = f"{fill.time.date()} {name}: filled {fill.quantity:+} {order.symbol}"
+                    what = f"{fill.time.date()} {name}: filled {fill.quantity:+} {working.ticker}"
                     log.debug("%s at %s, fee %.2f", what, fill.price, fill.fee_cents / 100)
             if status is EXPIRED or (
                 status is CANCELLED and not report.reason and now and order.deadline <= now
@@ -190,6 +189,11 @@ class Execution:
                 self._move(working, status, report.reason)
         return list(sent.values())
 
+    def _owe(self, remainders: dict[str, int], symbol: str, shares: int) -> None:
+        if shares:
+            remainders[symbol] = remainders.get(symbol, 0) + shares
+            self._book.save_state()
+
     def _move(self, working: WorkingOrder, status: OrderStatus, reason: str | None = None) -> None:
         working.move(status, reason)
         self._records.order(working)
@@ -197,10 +201,10 @@ class Execution:
         if status not in FINAL:
             return
         order = self.working.pop(working.order.id).order
-        if status is EXPIRED:
-            self.missed.add(order.symbol)
+        if status is EXPIRED or working.is_withdrawn:
+            self._owe(self._book.state.unfilled, order.symbol, order.quantity - working.filled)
         if status is not FILLED:
-            what = f"order for {order.quantity:+} {order.symbol} {status}, {abs(working.filled)} filled"
+            what = f"order for {order.quantity:+} {working.ticker} {status}, {abs(working.filled)} filled"
             what += f": {working.reason}" if working.reason else ""
             if status is OrderStatus.REJECTED:
                 self._book.alert("rejection", what)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date, datetime
 from typing import Literal
 
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from daemon.base.calendar import Session
 from daemon.books.state import LEVELS
@@ -25,6 +25,8 @@ class Portfolio:
         self._rebalancer = Rebalancer(book, venue, model, progress)
         self._risk = RiskRecord(book, model)
         self._deferred: tuple[Session, str] | None = None  # a decision that is due, and why it must wait
+        for symbol in book.state.leaving:
+            venue.execution.withdraw("taken out of the config", symbol, purchases_only=True)
 
     async def set_mode(self, mode: Mode, halt: str | None = None) -> None:
         state = self.book.state
@@ -39,7 +41,7 @@ class Portfolio:
         before, state.mode, state.halt = state.mode, mode, halt
         if changed := before != mode:
             # A mere pause leaves the schedule as it was, so a portfolio that buys once does not rebalance.
-            is_unfinished = "liquidating" in (before, mode) or bool(self.venue.execution.missed)
+            is_unfinished = "liquidating" in (before, mode) or bool(state.unfilled)
             state.is_urgent = mode != "paused" and is_unfinished
         self.book.save_state()
         if changed:
@@ -82,7 +84,8 @@ class Portfolio:
             return
         valuation = book.value(prices, prices)
         equity, state.marked_cash_cents = valuation.equity_cents, valuation.cash_cents
-        state.marks = [astuple(mark) for mark in valuation.marks] if self._context.is_watched else []
+        marks = valuation.marks if self._context.is_watched else []
+        state.marks = [astuple(replace(mark, symbol=book.ticker(mark.symbol))) for mark in marks]
         state.marked, loss = (time, equity), 1.0 - equity / max(state.close_cents, 1)
         for level in LEVELS:
             if level not in state.alerted and loss > (limit := state.awaited_var.get(f"var_{level}", 1.0)):
@@ -115,12 +118,16 @@ class Portfolio:
 
     async def _decide_if_due(self, session: Session, provisional: Context | None = None) -> None:
         rebalancer, self._deferred = self._rebalancer, None
-        if not rebalancer.is_due(session.day):
+        is_due = rebalancer.is_due(session.day)
+        if not is_due and (provisional or not rebalancer.has_remainder(session.day)):
             return
         if obstacle := await self.venue.prepare_decision() or rebalancer.obstacle():
-            self._deferred = (session, obstacle)
+            self._deferred = (session, obstacle) if is_due else None
             return
-        if self.book.state.mode == "active":
+        if not is_due:
+            if rebalancer.has_remainder(session.day):  # unless the check has halted it
+                await rebalancer.retry(session)
+        elif self.book.state.mode == "active":
             await rebalancer.rebalance(session, provisional)
         else:
             await rebalancer.liquidate(session)

@@ -8,7 +8,7 @@ from typing import Any
 from brokers.sizing import plan_trades
 from daemon.base.calendar import Session
 from daemon.base.schedule import HOLDING_DAYS, next_rebalance
-from daemon.portfolio.book import Book, Context
+from daemon.portfolio.book import QUARANTINED, Book, Context
 from daemon.portfolio.shared_model import Outlook, SharedModel
 from daemon.portfolio.targets import find_target
 from daemon.portfolio.venues.venue import Venue
@@ -19,6 +19,7 @@ from strategies import SolveError
 log = logging.getLogger(__name__)
 
 _SECOND = timedelta(seconds=1)
+_DONE = ("rebalanced", "retried")
 
 
 class Rebalancer:
@@ -35,20 +36,21 @@ class Rebalancer:
         tomorrow = calendar.after(day).day
         if state.mode != "active":
             return tomorrow if state.mode == "liquidating" and self._book.ledger.shares else None
-        if self._last_rebalanced is None or state.is_urgent or (self._last and self._last[2] != "rebalanced"):
+        if self._last_rebalanced is None or state.is_urgent or (self._last and self._last[2] not in _DONE):
             return tomorrow
         scheduled = next_rebalance(calendar, self._book.spec.settings.rebalance, self._last_rebalanced)
         return scheduled and max(scheduled, tomorrow)
 
     def is_due(self, day: date) -> bool:
-        """By the schedule, or because a symbol whose order was not carried out has a price again."""
-        state = self._book.state
-        if self._last and self._last[0] >= day and not state.is_urgent:
+        if self._last and self._last[0] >= day and not self._book.state.is_urgent:
             return False
-        if self.next_day(self._context.calendar.before(day).day) == day:
-            return True
-        fresh = self._context.history.fresh(day)
-        return state.mode == "active" and any(symbol in fresh for symbol in self._execution.missed)
+        return self.next_day(self._context.calendar.before(day).day) == day
+
+    def has_remainder(self, day: date) -> bool:
+        """Whether, on a day without a decision, there are unfilled orders to try again."""
+        state = self._book.state
+        is_free = state.mode == "active" and (self._last is None or self._last[0] < day)
+        return is_free and bool((state.unfilled or state.leaving) and self._remainders())
 
     def obstacle(self) -> str | None:
         if self._execution.working:
@@ -66,17 +68,42 @@ class Rebalancer:
         self._record(session.day, session.close, "missed", None, why, {})
 
     async def liquidate(self, session: Session) -> None:
-        """Sell everything that is not halted. It needs no model, no fresh price and no limit."""
+        """Sell everything whose count is certain. It needs no model, no fresh price and no limit."""
         book, now = self._book, self._venue.order_time()
-        halted = dict.fromkeys(book.state.differences, "halted")
-        book.state.is_urgent = False
+        halted = {symbol: why for symbol, why in self._untradable().items() if why != QUARANTINED}
+        book.state.is_urgent, book.state.unfilled, book.state.unfunded = False, {}, {}
         self._record(session.day, now, "liquidated", None, book.state.halt, halted)
-        await self._venue.place(
-            {s: -count for s, count in sorted(book.ledger.shares.items()) if s not in halted},
-            session,
-            now,
-            self._context.history,
-        )
+        ended = self._context.history.ended
+        held = sorted(book.ledger.shares.items())
+        trades = {s: -count for s, count in held if s not in halted and s not in ended}
+        await self._venue.place(trades, session, now, self._context.history)
+
+    async def retry(self, session: Session) -> None:
+        """Order what is left of the unfilled orders, and with a sale the purchases that it was to pay for.
+
+        That needs no fresh price, since only a fresh one can fill them.
+        """
+        book, state, history = self._book, self._book.state, self._context.history
+        untradable, shares = self._untradable(), book.ledger.shares
+        wanted = self._remainders()
+        is_selling = any(state.unfilled.get(symbol, 0) < 0 for symbol in wanted)
+        state.unfilled = {symbol: more for symbol, more in state.unfilled.items() if symbol not in wanted}
+        state.leaving = [symbol for symbol in state.leaving if symbol in untradable]
+        if is_selling:
+            for symbol in sorted((state.unfunded.keys() & book.spec.symbols) - untradable.keys()):
+                wanted[symbol] = wanted.get(symbol, 0) + state.unfunded.pop(symbol)
+        targets = {
+            symbol: max(shares.get(symbol, 0) + more, 0) * history.prices[symbol]
+            for symbol, more in wanted.items()
+            if symbol not in history.ended and (more < 0 or symbol in book.spec.symbols)
+        }
+        now, equity_cents = self._venue.order_time(), book.value(history.prices).equity_cents
+        planned = self._plan(targets, history.prices, equity_cents / 100.0, now)
+        trades, binding = self._trim(planned, history.prices, equity_cents / 100.0, now, session.day, False)
+        if set(binding) - {"max_position"}:
+            state.unfilled |= {s: left for s, n in planned.items() if (left := n - trades.get(s, 0))}
+        self._record(session.day, now, "retried", None, None, {}, equity_cents)
+        await self._venue.place(trades, session, now, history)
 
     async def rebalance(self, session: Session, provisional: Context | None = None) -> None:
         context = provisional or self._context
@@ -93,7 +120,7 @@ class Rebalancer:
             outlook = Outlook(book.selector.universe(history, 0), None, {})
         fresh = history.fresh(day)
         frozen = {s: "no fresh price" for s in (*outlook.universe.symbols, *held) if s not in fresh}
-        frozen |= dict.fromkeys(book.state.differences, "halted: the broker's shares differ")
+        frozen |= {s: why for s, why in self._untradable().items() if s in held or s in book.spec.symbols}
         excluded = frozen | outlook.universe.excluded
         try:
             target, grounds = await find_target(
@@ -110,36 +137,22 @@ class Rebalancer:
             return
 
         now = self._venue.order_time()  # after the solve, which takes time
-        tariff = self._venue.costs.on(self._context.calendar.at(now).day)
-        trades = plan_trades(
-            {
-                symbol: weight * investable
-                for symbol, weight in target.weights.items()
-                if symbol not in frozen
-            },
-            ledger.account(),
-            prices,
-            tariff,
-            reserve_cents=round(100.0 * equity * settings.cash_buffer),
-            min_value=equity * settings.min_trade,
-        )
+        targets = {s: weight * investable for s, weight in target.weights.items() if s not in frozen}
+        trades = self._plan(targets, prices, equity, now)
         skipped = settings.min_trade * equity / investable
         rounding = {
             symbol: trades.get(symbol, 0) * prices[symbol] / investable - change
             for symbol, weight in target.weights.items()
             if abs(change := weight - held.get(symbol, 0.0)) > skipped
         }
-        traded = (
-            (ledger.traded_cents - book.state.traded_at_close_cents) / 100.0
-            if provisional or now >= self._next_open(day)
-            else 0.0
-        )
-        trades, binding = book.spec.limits.trim(trades, ledger.shares, prices, equity, traded, tariff)
+        trades, binding = self._trim(trades, prices, equity, now, day, provisional is not None)
         notes = [target.note] if target.note else []
         notes += [f"orders were cut by {' and '.join(binding)}"] if binding else []
         # What a limit on the pace of trading held back is traded on the next day.
         outcome = "limited" if set(binding) - {"max_position"} else "rebalanced"
         book.state.is_urgent, self._last_rebalanced = False, day
+        book.state.unfilled, book.state.unfunded = {}, {}
+        book.state.leaving = [s for s in held if s in frozen and s not in book.spec.symbols]
         note = "; ".join(notes) or None
         self._record(day, now, outcome, target.value, note, excluded, round(100.0 * equity), grounds)
         self._context.store.records.weights(book.name, day, target.weights, held, rounding)
@@ -154,8 +167,46 @@ class Rebalancer:
         )
         await self._venue.place(trades, session, now, history)
 
-    def _next_open(self, day: date) -> datetime:
-        return self._context.calendar.after(day).open
+    def _remainders(self) -> dict[str, int]:
+        """Those that can be traded now."""
+        state, shares = self._book.state, self._book.ledger.shares
+        found = state.unfilled | {symbol: -shares[symbol] for symbol in state.leaving if symbol in shares}
+        untradable = self._untradable()
+        return {symbol: found[symbol] for symbol in sorted(found) if symbol not in untradable}
+
+    def _untradable(self) -> dict[str, str]:
+        differences = dict.fromkeys(self._book.state.differences, "halted: the broker's shares differ")
+        return self._context.withheld | differences
+
+    def _plan(
+        self, targets: Mapping[str, float], prices: Mapping[str, float], equity: float, now: datetime
+    ) -> dict[str, int]:
+        book, settings = self._book, self._book.spec.settings
+        return plan_trades(
+            targets,
+            book.ledger.account(),
+            prices,
+            self._venue.costs.on(self._context.calendar.at(now).day),
+            reserve_cents=round(100.0 * equity * settings.cash_buffer)
+            + max(-book.ledger.receivable_cents, 0),
+            min_value=equity * settings.min_trade,
+            leaving=book.ledger.shares.keys() - book.spec.symbols,
+        )
+
+    def _trim(
+        self,
+        trades: dict[str, int],
+        prices: Mapping[str, float],
+        equity: float,
+        now: datetime,
+        day: date,
+        is_early: bool,
+    ) -> tuple[dict[str, int], list[str]]:
+        book, calendar = self._book, self._context.calendar
+        is_in_session = is_early or now >= calendar.after(day).open
+        traded = is_in_session * (book.ledger.traded_cents - book.state.traded_at_close_cents) / 100.0
+        tariff = self._venue.costs.on(calendar.at(now).day)
+        return book.spec.limits.trim(trades, book.ledger.shares, prices, equity, traded, tariff)
 
     def _record(
         self,

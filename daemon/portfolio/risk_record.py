@@ -49,9 +49,8 @@ class RiskRecord:
             records.forecast(book.name, tomorrow, level / 100, (value_at_risk, cvar), scale)
             columns += list(scale * parts)
         rows = zip(forecast.symbols, np.column_stack(columns).tolist(), strict=True)
-        records.contributions(
-            book.name, tomorrow, {symbol: row for symbol, row in rows if symbol in exposure}
-        )
+        held = {symbol: row for symbol, row in rows if symbol in exposure}
+        records.contributions(book.name, tomorrow, context.instruments.labelled(held, day))
         state.exposure = exposure
 
     def _score(self, day: date) -> None:
@@ -60,8 +59,7 @@ class RiskRecord:
             return
         history = context.history
         outcome = math.fsum(
-            weight * history.simple_return(history.current_names([symbol])[0], day)
-            for symbol, weight in state.exposure.items()
+            weight * history.simple_return(symbol, day) for symbol, weight in state.exposure.items()
         )
         context.store.records.forecast_outcome(self._book.name, day, outcome)
         state.forecast_days += 1

@@ -18,17 +18,25 @@ class Selector:
         self._kept = store.reader.json_fact(self._fact) if spec.selection else None
 
     def universe(self, history: History, window: int) -> Universe:
-        symbols, selection = history.current_names(self._spec.symbols), self._spec.selection
+        symbols, selection = self._spec.symbols, self._spec.selection
         if selection is None or history.day is None or self._spec.benchmark is None:
             return select_universe(history, symbols, window)
         period, index = _period(self._calendar.after(history.day).day, selection.months), self._spec.benchmark
         if self._kept is None or self._kept["period"] != period:
             candidates = select_universe(history, symbols, self._spec.depth).symbols
             if candidates and select_universe(history, [index], selection.window).symbols:
-                chosen = selection.choose(history.window([*candidates, index], selection.window), index)
+                chosen = selection.choose(
+                    history.window(list(dict.fromkeys([*candidates, index])), selection.window), index
+                )
                 self._kept = {"period": period, "symbols": chosen}
                 self._records.json_fact(self._fact, self._kept)
-        kept = history.current_names(self._kept["symbols"] if self._kept else ())
+        chosen_before = self._kept["symbols"] if self._kept else ()  # tickers, if format 1 stored them
+        kept = sorted(
+            {
+                self._records.instruments.among(s, history.day, symbols) if s not in symbols else s
+                for s in chosen_before
+            }
+        )
         found = select_universe(history, kept, window)
         why = "not selected" if self._kept else "too little history of it or the benchmark to select by"
         return Universe(found.symbols, found.excluded | {s: why for s in symbols if s not in kept})

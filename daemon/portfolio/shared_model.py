@@ -6,18 +6,17 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import Any, TypeVar
 
 import msgspec
 
 from daemon.config.components import PortfolioSpec
-from daemon.market.history import History
 from daemon.market.universe import Universe, select_universe
 from daemon.portfolio.book import Context
 from daemon.portfolio.selector import Selector
 from riskmodels import Fallback, Forecast, ReturnWindow
 from riskmodels.model import ModelSettings, State
-from riskmodels.realized.measures import RealizedDay
 
 log = logging.getLogger(__name__)
 
@@ -67,15 +66,15 @@ class SharedModel:
         history = context.history
         self._day, self._facts, self._forecasts = history.day, None, {}
         universe = self._selector.universe(history, self._window)
-        self._log_changes(universe)
+        self._log_changes(universe, context)
         if universe.symbols and history.day is not None:
             index = (
                 select_universe(history, [self._benchmark], self._window).symbols if self._benchmark else ()
             )
-            window = history.window((*universe.symbols, *index), self._window)
+            window = history.window(tuple(dict.fromkeys((*universe.symbols, *index))), self._window)
             if self._needs_measures and context.measures is not None:
                 days = (context.measures.get(day) for day in window.dates.tolist())
-                window = replace(window, realized=tuple(each and _renamed(each, history) for each in days))
+                window = replace(window, realized=tuple(days))
             if fit := await self._in_time(lambda: self._fit(window, context.is_provisional), context):
                 fallbacks, facts, state, seconds = fit
                 self._facts = {"from": str(window.dates[0]), "to": str(window.dates[-1]), **facts}
@@ -117,21 +116,16 @@ class SharedModel:
             for portfolio in self.portfolios:
                 context.store.records.fallback(portfolio, self._day or date.min, fallback)
 
-    def _log_changes(self, universe: Universe) -> None:
+    def _log_changes(self, universe: Universe, context: Context) -> None:
         if self._universe is None:
             return
         before, owners = self._universe.excluded, ", ".join(self.portfolios)
+        ticker = partial(context.instruments.ticker, day=self._day or date.min)
         for symbol in sorted(before.keys() - universe.excluded.keys()):
-            log.info("%s %s: %s joins the model", self._day, owners, symbol)
+            log.info("%s %s: %s joins the model", self._day, owners, ticker(symbol))
         for symbol in sorted(universe.excluded.keys() - before.keys()):
             level = logging.INFO if (why := universe.excluded[symbol]) == "not selected" else logging.WARNING
-            log.log(level, "%s %s: %s leaves the model: %s", self._day, owners, symbol, why)
-
-
-def _renamed(day: RealizedDay, history: History) -> RealizedDay:
-    if history.current_names(day.symbols) == day.symbols:
-        return day
-    return replace(day, symbols=tuple(history.current_names([symbol])[0] for symbol in day.symbols))
+            log.log(level, "%s %s: %s leaves the model: %s", self._day, owners, ticker(symbol), why)
 
 
 def _facts_of(state: State) -> dict[str, Any]:

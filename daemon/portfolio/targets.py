@@ -1,8 +1,7 @@
 """From an outlook to target weights, and the grounds for them that `tailkeeper explain` shows."""
 
 import asyncio
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Mapping
 from datetime import timedelta
 from typing import Any
 
@@ -36,14 +35,14 @@ async def find_target(
     age = (book.context.clock.now() - session.close) / timedelta(hours=1)
     if age > (spec.limits.max_price_age_hours or age):
         raise SolveError(f"the prices are {age:.1f} hours old, over max_price_age_hours")
-    if strategy.groups:
-        renamed = {
-            n: replace(g, symbols=history.current_names(g.symbols)) for n, g in strategy.groups.items()
-        }
-        strategy = replace(strategy, groups=renamed)
+    instruments = book.context.instruments
+
+    def named(limits: Iterable[str]) -> list[str]:
+        return [instruments.in_text(limit, session.day) for limit in limits]
+
     if forecast is None and strategy.is_equal_weight:  # too quick to be worth a thread
         target = strategy.decide(symbols, None, held, frozen, time_limit=limit)
-        return target, {"binding": target.binding} if target.binding else None
+        return target, {"binding": named(target.binding)} if target.binding else None
 
     tariff = fees.on(session.day)
     share = (forecast.horizon if forecast else 1) / HOLDING_DAYS[spec.settings.rebalance]
@@ -52,12 +51,15 @@ async def find_target(
     def solve() -> tuple[Target, Grounds]:
         target = strategy.decide(symbols, forecast, held, frozen, costs, limit, spec.modelled_benchmark)
         cost = sum(rate * abs(target.weights[s] - held.get(s, 0.0)) for s, rate in costs.items())
-        grounds = {
-            "binding": target.binding,
+        grounds: Grounds = {
+            "binding": named(target.binding),
             "model": outlook.model,
             "charge": cost * (strategy.cost_aversion or 0.0),
         }
-        return target, grounds | (_expectations(forecast, held, target.weights) if forecast else {})
+        if forecast:
+            grounds |= _expectations(forecast, held, target.weights)
+            grounds["symbols"] = instruments.labelled(grounds["symbols"], session.day)
+        return target, grounds
 
     try:
         return await asyncio.wait_for(asyncio.to_thread(solve), limit)

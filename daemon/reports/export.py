@@ -45,7 +45,8 @@ EXPORTS = {
     "fallbacks": ("portfolio, date, subject, used, reason", "portfolio, date, subject"),
     "events": ("portfolio, time, kind, message", "id"),
     "settings": ("portfolio, since, settings", "portfolio, since"),
-    "actions": ("date, kind, symbol, ratio, amount, pay_date, new_symbol", "date, kind, symbol"),
+    "actions": ("date, kind, symbol, ratio, amount, pay_date, new_symbol", "date, kind, symbol, number"),
+    "doubts": ("date, kind, message", "date, instrument, kind"),
     "prices": ("date, symbol, open, close", "date, symbol"),
     "bars": ("symbol, time, close, volume", "time, symbol"),
 }

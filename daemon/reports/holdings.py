@@ -1,11 +1,12 @@
 """`tailkeeper positions` and `tailkeeper orders`."""
 
+from datetime import date
 from itertools import groupby
 from typing import Any
 
 from daemon.books.state import PortfolioState
 from daemon.reports.risk import next_risk
-from daemon.store.reader import OF_DECISION, Reader
+from daemon.store.reader import OF_DECISION, Reader, load_instruments
 
 _MARK = ("symbol", "quantity", "price", "value_cents", "cost_cents", "stale")
 _ORDERS = """SELECT *,
@@ -29,8 +30,12 @@ def _positions(reader: Reader, name: str, state: PortfolioState) -> dict[str, An
         return dict.fromkeys(("date", "time", "target_date", "cash", "equity")) | {"positions": []}
     target_date = reader.value("SELECT max(date) FROM weights WHERE portfolio = ?", name)
     query = "SELECT * FROM {} WHERE portfolio = ? AND date = ?"
+    instruments, today = load_instruments(reader), date.fromisoformat(day["date"])
     targets = {
-        row["symbol"]: row["weight"] for row in reader.rows(query.format("weights"), name, target_date)
+        instruments.ticker(instruments.of(row["symbol"], date.fromisoformat(target_date)), today): row[
+            "weight"
+        ]
+        for row in reader.rows(query.format("weights"), name, target_date)
     }
     held = {row["symbol"]: dict(row) for row in reader.rows(query.format("positions"), name, day["date"])}
     time, equity, cash = None, day["equity_cents"], day["cash_cents"]

@@ -2,10 +2,13 @@
 
 import json
 import math
+from collections.abc import Callable
+from datetime import date
+from functools import partial
 from typing import Any
 
 from daemon.base.errors import InputError
-from daemon.store.reader import Reader
+from daemon.store.reader import Reader, load_instruments
 
 
 def build_model_report(reader: Reader, name: str) -> dict[str, Any]:
@@ -14,7 +17,8 @@ def build_model_report(reader: Reader, name: str) -> dict[str, Any]:
     if row is None:
         cure = "Wait for its first fit" if portfolio.model_key else "Give it a [portfolio.model] table"
         raise InputError(f'"{name}" has no fitted model. {cure}.')
-    estimates = _estimates(json.loads(row["settings"]), json.loads(row["state"]))
+    ticker = partial(load_instruments(reader).ticker, day=date.fromisoformat(row["date"]))
+    estimates = _estimates(json.loads(row["settings"]), json.loads(row["state"]), ticker)
     return {
         "portfolio": name,
         **{key: row[key] for key in ("date", "seconds", "slowest_seconds")},
@@ -22,7 +26,9 @@ def build_model_report(reader: Reader, name: str) -> dict[str, Any]:
     }
 
 
-def _estimates(settings: dict[str, Any], state: dict[str, Any]) -> dict[str, Any]:
+def _estimates(
+    settings: dict[str, Any], state: dict[str, Any], ticker: Callable[[str], str]
+) -> dict[str, Any]:
     copula, members = (
         state.get("copula"),
         zip(settings.get("models", ()), state.get("members", ()), strict=True),
@@ -30,14 +36,16 @@ def _estimates(settings: dict[str, Any], state: dict[str, Any]) -> dict[str, Any
     return {
         "settings": settings,
         "summary": state.get("summary", {}),
-        "members": [_estimates(*member) for member in members],
+        "members": [_estimates(*member, ticker) for member in members],
         "steps": {
             step: {"date": state["last_done"][step], "age": state["age"][step]}
             for step in ("refit", "reselect")
             if step in state.get("age", ())
         },
         "copula": copula and {"family": copula["family"], "parameters": copula["summary"]},
-        "margins": [_margin(margin) for margin in state.get("margins", ())],
+        "margins": [
+            _margin(margin) | {"symbol": ticker(margin["symbol"])} for margin in state.get("margins", ())
+        ],
     }
 
 

@@ -1,15 +1,17 @@
 """The daily series behind a report, over any range of dates."""
 
 import json
-from collections import deque
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
+from datetime import date
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from daemon.store.reader import Reader, StoredPortfolio
+from daemon.market.bars import DailyBars
+from daemon.market.moves import moves_across
+from daemon.store.reader import Reader, StoredPortfolio, load_instruments, load_notices
 
 Floats = NDArray[np.float64]
 Dates = NDArray[np.str_]
@@ -36,6 +38,7 @@ class Record:
     base: float
     is_running: bool = False
     flows: dict[str, Floats] = field(default_factory=dict)
+    base_date: str = ""
 
     @property
     def path(self) -> Floats:
@@ -63,7 +66,10 @@ class Record:
         start, end = np.searchsorted(self.dates, span.first), np.searchsorted(self.dates, span.last, "right")
         flows = {name: each[start:end] for name, each in self.flows.items()}
         is_running = self.is_running or bool(start)
-        return Record(self.dates[start:end], self.values[start:end], self.path[start], is_running, flows)
+        base_date = str(self.dates[start - 1]) if start else self.base_date
+        return Record(
+            self.dates[start:end], self.values[start:end], self.path[start], is_running, flows, base_date
+        )
 
     def grown_by(self, growth: Floats) -> "Record":
         """The same days with other results."""
@@ -71,11 +77,16 @@ class Record:
 
 
 def common_returns(*records: Record) -> Floats:
-    """Shape (days, records), on the days that all of them have."""
-    shared = records[0].return_dates
+    """Shape (periods, records), from each day that all of them have to the next. So a gap is no zero
+    return.
+    """
+    shared = records[0].dates
     for record in records[1:]:
-        shared = np.intersect1d(shared, record.return_dates, assume_unique=True)
-    return np.column_stack([each.returns[np.searchsorted(each.return_dates, shared)] for each in records])
+        shared = np.intersect1d(shared, record.dates, assume_unique=True)
+    paths = np.column_stack([each.values[np.searchsorted(each.dates, shared)] for each in records])
+    if all(each.is_running for each in records) and len({each.base_date for each in records}) == 1:
+        paths = np.vstack([[each.base for each in records], paths])
+    return np.divide(paths[1:], paths[:-1], out=np.ones(paths[1:].shape), where=paths[:-1] > 0.0) - 1.0
 
 
 def load_record(reader: Reader, portfolio: StoredPortfolio) -> Record:
@@ -89,27 +100,30 @@ def load_record(reader: Reader, portfolio: StoredPortfolio) -> Record:
     return Record(np.array(dates, str), np.array(equity) / 100, portfolio.opening_cents / 100, False, flows)
 
 
-def load_benchmark(reader: Reader, symbol: str | None) -> Record | None:
-    """Over the portfolios' days, with dividends reinvested. On a day without a price it keeps its value."""
-    actions = deque(reader.rows("SELECT * FROM actions WHERE symbol = ? ORDER BY date, kind DESC", symbol))
-    values: dict[str, float] = {}
-    shares, income, value = 1.0, 0.0, None
-    for day, close in reader.rows(
-        """SELECT jobs.date, close FROM jobs LEFT JOIN prices ON prices.date = jobs.date AND symbol = ?
-           WHERE job = 'close' ORDER BY jobs.date""",
-        symbol,
-    ):
-        while actions and actions[0]["date"] <= day:
-            action = actions.popleft()
-            shares *= float(Fraction(action["ratio"]))
-            income += shares * action["amount"] if action["kind"] == "dividend" else 0.0
-        if close is not None:
-            shares, income = shares + income / close, 0.0
-            value = shares * close
-        if value is not None:
-            values[day] = value
-    series = np.array(list(values.values()))
-    return Record(np.array(list(values)), series, series[0]) if values else None
+def load_benchmark(reader: Reader) -> Record | None:
+    """On those of the portfolios' days on which it has a price, with all that it pays reinvested."""
+    if not (symbol := reader.facts().get("benchmark")):
+        return None
+    instruments, bound = load_instruments(reader), (reader.json_fact("bindings") or {}).get("", {})
+    index = bound.get(symbol) or instruments.of(symbol, date.min)
+    notices = [e for e in load_notices(reader, instruments) if e.instrument == index and not e.is_ending]
+    tickers = sorted(
+        {symbol, *(s for each in notices for s in (each.action.symbol, each.action.new_symbol) if s)}
+    )
+    rows = reader.rows(
+        """SELECT jobs.date, symbol, close FROM jobs JOIN prices ON prices.date = jobs.date
+           WHERE job = 'close' AND symbol IN (SELECT value FROM json_each(?)) ORDER BY jobs.date""",
+        json.dumps(tickers),
+    )
+    told = (
+        DailyBars(date.fromisoformat(day), {r[1]: r[2] for r in g})
+        for day, g in groupby(rows, lambda r: r[0])
+    )
+    if not (days := [bars for bars in map(instruments.identified, told) if index in bars.closes]):
+        return None
+    gained = {move.day: move.worth / move.close for move in moves_across(notices, days)}
+    series = np.cumprod([gained.get(bars.day, 1.0) for bars in days]) * [bars.closes[index] for bars in days]
+    return Record(np.array([str(bars.day) for bars in days]), series, series[0])
 
 
 def load_forecasts(reader: Reader, name: str, span: Span, level: int) -> tuple[Dates, Floats]:

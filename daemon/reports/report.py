@@ -7,7 +7,7 @@ import numpy as np
 from daemon.base.errors import InputError
 from daemon.books.state import LEVELS
 from daemon.reports import coverage, statistics
-from daemon.reports.caveats import caveats
+from daemon.reports.caveats import caveats, data_caveats
 from daemon.reports.costs import before_costs, load_slippage
 from daemon.reports.record import Record, Span, load_benchmark, load_forecasts, load_record
 from daemon.reports.risk import breach_record
@@ -37,7 +37,7 @@ def build_report(
     if first is None and reader.last_closed():
         known = f"The books run from {facts['first_day']} to {reader.last_closed()}"
         raise InputError(f"no trading day was closed in that range. {known}.")
-    index = (index := load_benchmark(reader, facts.get("benchmark"))) and index.within(span)
+    index = (index := load_benchmark(reader)) and index.within(span)
     index = index if index and len(index.dates) else None
     records = {each.name: load_record(reader, each) for each in portfolios}
     found = {
@@ -104,8 +104,21 @@ def _portfolio(
         "missed_decisions": count("decisions WHERE outcome = 'missed' AND"),
         **risk,
         "fallbacks": count("fallbacks WHERE"),
-        "caveats": caveats(reader, name),
+        "caveats": [
+            *caveats(reader, name),
+            *data_caveats(reader, name, span.first, span.last),
+            *_gaps(reader, record, index),
+        ],
     }
+
+
+def _gaps(reader: Reader, record: Record, index: Record | None) -> list[str]:
+    symbol, shared = reader.facts().get("benchmark"), index.dates if index else np.array([], str)
+    if not symbol or not len(lacking := np.setdiff1d(record.dates, shared)):
+        return []
+    days = f"{len(lacking)} of its days, the first {lacking[0]} and the last {lacking[-1]}"
+    compared = f"They are compared on the {len(record.dates) - len(lacking)} days that both have"
+    return [f"the benchmark {symbol} has no price on {days}. {compared}; add its prices to the feed"]
 
 
 def _risk(reader: Reader, name: str, span: Span) -> dict[str, Any]:

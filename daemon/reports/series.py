@@ -19,7 +19,7 @@ _MOST_DAILY_BARS = 130
 def wealth_series(reader: Reader, names: list[str], span: Span) -> list[dict[str, Any]]:
     symbol, stored = reader.facts().get("benchmark", ""), {each.name: each for each in reader.portfolios()}
     records = [(name, load_record(reader, stored[name]).within(span)) for name in names]
-    records += [(symbol, index.within(span))] if (index := load_benchmark(reader, symbol)) else []
+    records += [(symbol, index.within(span))] if (index := load_benchmark(reader)) else []
     return [
         {
             "name": name,

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,31 +10,30 @@ from numpy.typing import NDArray
 from daemon.market.history import History
 from daemon.reports.record import Dates, Floats, settings_by_day
 from daemon.reports.statistics import daily_rate
-from daemon.store.reader import Reader
-from daemon.store.resume import load_actions, load_prices
+from daemon.store.reader import Reader, load_instruments, load_notices
+from daemon.store.resume import load_prices
 
 
 class TotalReturns:
     """Of every stored symbol. Without a price a symbol keeps its value, as in the books."""
 
     def __init__(self, reader: Reader) -> None:
-        days, actions = list(load_prices(reader)), load_actions(reader)
+        self._instruments = instruments = load_instruments(reader)
+        days, notices = list(load_prices(reader, instruments)), load_notices(reader, instruments)
         history = History(
-            sorted({symbol for bars in days for symbol in bars.closes}), len(days), days, actions
+            sorted({symbol for bars in days for symbol in bars.closes}), len(days), days, notices
         )
         window = history.window(history.symbols, len(days))
         self._dates, self._growth = window.dates.astype(str), np.exp(np.nan_to_num(window.returns))
-        places = {symbol: column for column, symbol in enumerate(history.symbols)}
-        self.columns = {symbol: places[history.current_names([symbol])[0]] for symbol in places}
-        for action in actions:
-            row = int(np.searchsorted(self._dates, str(action.day)))
-            if action.kind == "delisting" and action.amount is not None and row < len(days):
-                closes = (
-                    bars.closes[action.symbol] for bars in days[:row][::-1] if action.symbol in bars.closes
-                )
-                if last := next(closes, None):
-                    self._growth[row:, self.columns[action.symbol]] = 1.0
-                    self._growth[row, self.columns[action.symbol]] = action.amount / last
+        self._columns = {symbol: column for column, symbol in enumerate(history.symbols)}
+        for each in (each for each in notices if each.kind == "merger" and each.instrument in self._columns):
+            row = int(np.searchsorted(self._dates, str(each.day))) + 1  # from then on it is the buyer's stock
+            self._growth[row:, self._columns[each.instrument]] = self._growth[
+                row:, self._columns[each.other or ""]
+            ]
+
+    def column(self, ticker: str, day: str) -> int | None:
+        return self._columns.get(self._instruments.of(ticker, date.fromisoformat(day)))
 
     def growth(self, dates: Dates) -> Floats:
         """Shape (dates, symbols)."""
@@ -71,8 +71,8 @@ def load_shadow(reader: Reader, name: str, dates: Dates, market: TotalReturns) -
     targets, rounding, equal = np.zeros((3, *growth.shape))
     query = "SELECT date, symbol, weight, rounding FROM weights WHERE portfolio = ? AND date <= ?"
     for day, symbol, weight, gap in reader.rows(query, name, str(dates[-1])):
-        if day in rows and symbol in market.columns:
-            place = rows[day], market.columns[symbol]
+        if day in rows and (column := market.column(symbol, day)) is not None:
+            place = rows[day], column
             targets[place], rounding[place], equal[place] = targets[place] + weight, gap, 1.0
     is_decided = np.zeros(len(dates), dtype=bool)
     for day, outcome, excluded in reader.rows(
@@ -82,8 +82,8 @@ def load_shadow(reader: Reader, name: str, dates: Dates, market: TotalReturns) -
     ):
         if (row := rows.get(day)) is not None:
             is_decided[row] = True
-            left_out = json.loads(excluded or "{}").keys() & market.columns.keys()
-            equal[row, [market.columns[symbol] for symbol in left_out]] = 0.0
+            left_out = [market.column(symbol, day) for symbol in json.loads(excluded or "{}")]
+            equal[row, [column for column in left_out if column is not None]] = 0.0
             if outcome == "liquidated":
                 targets[row] = rounding[row] = equal[row] = 0.0
     settings = settings_by_day(reader, name, dates)

@@ -1,15 +1,17 @@
 """`tailkeeper status`: is it working, and where does each portfolio stand."""
 
 import json
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
 from daemon.base.errors import abridge
 from daemon.books.state import CASH_TOLERANCE_CENTS, PortfolioState
+from daemon.market.withheld import Suspect
 from daemon.reports.caveats import caveats
 from daemon.reports.risk import breach_record, next_risk
 from daemon.store.lock import is_locked
-from daemon.store.reader import OF_DECISION, Reader, StoredPortfolio
+from daemon.store.reader import OF_DECISION, Reader, StoredPortfolio, load_instruments, load_withheld
 from daemon.store.requests import pending_requests
 
 _SILENCE_LIMIT = 60.0  # seconds without a heartbeat
@@ -18,10 +20,11 @@ _SILENCE_LIMIT = 60.0  # seconds without a heartbeat
 def build_status(reader: Reader) -> dict[str, Any]:
     state, problems = _run_state(reader)
     facts, day = reader.facts(), reader.last_closed()
-    portfolios = {each.name: _portfolio(reader, each) for each in reader.portfolios() if each.is_active}
-    quarantine = {
-        s: each for s, each in (reader.json_fact("quarantine") or {}).items() if not each["is_accepted"]
+    ticker = load_instruments(reader).ticker
+    portfolios = {
+        each.name: _portfolio(reader, each, ticker) for each in reader.portfolios() if each.is_active
     }
+    quarantine = load_withheld(reader).quarantine
     if state == "running":
         problems += (reader.json_fact("problems") or []) + _overdue(facts)
     for name, portfolio in portfolios.items():
@@ -30,11 +33,9 @@ def build_status(reader: Reader) -> dict[str, Any]:
             portfolio["warnings"] += troubles
         else:
             problems += [f"{name}: {trouble}" for trouble in troubles]
-    problems += [
-        f"{each['reason']} and is quarantined; see `tailkeeper accept --help` and `tailkeeper correct --help`"
-        for each in quarantine.values()
-        if state != "finished"
-    ]
+    if state != "finished":
+        problems += [_quarantined(ticker(symbol), each) for symbol, each in quarantine.items()]
+        problems += [row[0] for row in reader.rows("SELECT message FROM doubts WHERE is_open")]
     return {
         "healthy": not problems,
         "state": state,
@@ -44,7 +45,7 @@ def build_status(reader: Reader) -> dict[str, Any]:
         "date": day,
         "heartbeat": reader.value("SELECT heartbeat_at FROM runs ORDER BY id DESC LIMIT 1"),
         "next_job": json.loads(facts.get("next_job") or "null") if state == "running" else None,
-        "quarantined": sorted(quarantine),
+        "quarantined": sorted(map(ticker, quarantine)),
         "pending_requests": [str(request) for _, request in pending_requests(reader)],
         "events": [
             dict(row)
@@ -54,6 +55,16 @@ def build_status(reader: Reader) -> dict[str, Any]:
         ],
         "portfolios": portfolios,
     }
+
+
+def _quarantined(ticker: str, suspect: Suspect) -> str:
+    what = (
+        "--no-action` if the action did not happen"
+        if suspect.is_contradiction
+        else "--split NEW:OLD` if it split"
+    )
+    cures = f"`tailkeeper accept {ticker}` if that is real, `tailkeeper correct {ticker} {what}"
+    return f"{suspect.reason} and is quarantined. Run {cures}, or see `tailkeeper correct --help`"
 
 
 def _overdue(facts: dict[str, Any]) -> list[str]:
@@ -83,8 +94,9 @@ def _run_state(reader: Reader) -> tuple[str, list[str]]:
     return "running", [f"no heartbeat for {silence:.0f} s"] if silence > _SILENCE_LIMIT else []
 
 
-def _portfolio(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
+def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str], str]) -> dict[str, Any]:
     name, opening = portfolio.name, portfolio.opening_cents
+    portfolio.state.differences = {ticker(s): gap for s, gap in portfolio.state.differences.items()}
     days = reader.rows("SELECT * FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT 2", name).fetchall()
     today: dict[str, Any] = {"date": None, "equity_cents": opening, "cash_cents": opening}
     today |= dict(days[0]) if days else {}
@@ -154,11 +166,14 @@ def _troubles(
     for symbol, difference in state.differences.items():
         gap = f"{abs(difference)} {'more' if difference > 0 else 'fewer'} shares"
         troubles.append(
-            f"{symbol} is halted: the broker has {gap} than the books; see `tailkeeper accept --help`"
+            f"{symbol} is halted: the broker has {gap} than the books; `tailkeeper accept {symbol}` "
+            "takes its count"
         )
     if state.is_short_of_cash:
         gap = f"{-state.cash_difference_cents / 100:,.2f} less cash"
-        troubles.append(f"halted: the broker has {gap} than the books; see `tailkeeper accept --help`")
+        troubles.append(
+            f"halted: the broker has {gap} than the books; `tailkeeper accept --cash` takes its figure"
+        )
     if state.mode == "active" and decision and decision["outcome"] in ("held", "missed"):
         troubles.append(f"the decision of {decision['date']} was {decision['outcome']}: {decision['note']}")
     if stale := [position["symbol"] for position in positions if position["stale"]]:

@@ -1,15 +1,14 @@
 """Refuses a run that would make the stored books false."""
 
-import math
 from collections.abc import Iterator
 from datetime import date
 
 from daemon.base.errors import InputError
 from daemon.config.components import PortfolioSpec
-from daemon.market.bars import DailyBars
+from daemon.service.late_facts import LateFacts
 from daemon.service.plan import Plan
-from daemon.store.reader import Reader, StoredPortfolio, from_cents
-from daemon.store.resume import Past, to_date
+from daemon.store.reader import Reader, StoredPortfolio, from_cents, to_date
+from daemon.store.resume import Past
 
 _UNDO = "Undo the change"
 _START_OVER = "`tailkeeper run --fresh` starts over and keeps the old database"
@@ -26,12 +25,12 @@ def fixed_facts(plan: Plan) -> dict[str, str]:
     }
 
 
-def require_continuity(plan: Plan, reader: Reader, past: Past) -> None:
-    for problem, cure in _breaks(plan, reader, past):
+def require_continuity(plan: Plan, reader: Reader, past: Past, late: LateFacts) -> None:
+    for problem, cure in _breaks(plan, reader, past, late):
         raise InputError(f"{reader.path} {problem}. {cure}; or {_START_OVER}.")
 
 
-def _breaks(plan: Plan, reader: Reader, past: Past) -> Iterator[tuple[str, str]]:
+def _breaks(plan: Plan, reader: Reader, past: Past, late: LateFacts) -> Iterator[tuple[str, str]]:
     """Each with its cure."""
     facts, first, start = reader.facts(), past.first_day, plan.scope.start
     for name, value in fixed_facts(plan).items():
@@ -58,13 +57,15 @@ def _breaks(plan: Plan, reader: Reader, past: Past) -> Iterator[tuple[str, str]]
     # A live feed is checked as it runs, and its books go on from whatever was known on the day.
     if plan.feed.info.is_live:
         return
-    if problem := _first_rewrite(plan, past.prices):
+    for each in late.corrections:
+        ticker = past.instruments.ticker(each.instrument, each.day)
+        problem = f"has {ticker} closing at {each.old} on {each.day}, but the feed now says {each.new}"
         yield f"{problem}: the history was rewritten, or this is other data", "Restore the old prices"
-    seen = {action.id for action in past.actions}
-    for action in (action for action in plan.actions if action.id not in seen):
-        if action.symbol in past.symbols and first < action.day <= (past.closed or first):
-            what = f"the {action.kind} of {action.symbol}"
-            yield f"went past {action.day} without {what} that the feed now has", _UNDO
+    for revision in late.revisions:
+        yield f"has {revision.describe()}: a past action now differs in the feed", _UNDO
+    for action in (each.action for each in late.missed):
+        what = f"the {action.kind} of {action.symbol}"
+        yield f"went past {action.day} without {what} that the feed now has {action.origin}".strip(), _UNDO
 
 
 def _falsified(spec: PortfolioSpec, old: StoredPortfolio, reader: Reader, closed: date | None) -> str | None:
@@ -75,13 +76,3 @@ def _falsified(spec: PortfolioSpec, old: StoredPortfolio, reader: Reader, closed
         return f'has the positions of "{spec.name}" at the broker "{was}", not at "{now}"'
     valued = to_date(reader.value("SELECT max(date) FROM equity WHERE portfolio = ?", spec.name))
     return None if valued in (closed, None) else f'went on without "{spec.name}" after {valued}'
-
-
-def _first_rewrite(plan: Plan, known: dict[date, DailyBars]) -> str | None:
-    """Positions bought at the old prices would show a false gain or loss at the new ones."""
-    for bars in plan.days:
-        old = known[bars.day].closes if bars.day in known else {}
-        for symbol, close in bars.closes.items():
-            if not math.isclose(old.get(symbol, close), close, rel_tol=1e-6):
-                return f"has {symbol} closing at {old[symbol]} on {bars.day}, but the feed now says {close}"
-    return None

@@ -21,7 +21,8 @@ def first_day(plan: Plan) -> date:
     info, start, error = plan.feed.info, plan.scope.start, plan.config.binder.error
     if info.symbols is None:
         priced = {symbol for bars in plan.days for symbol in bars.closes}
-        if unknown := [symbol for symbol in plan.symbols if symbol not in priced]:
+        bindings = plan.listing.bindings.values()
+        if unknown := sorted({s for bound in bindings for s, each in bound.items() if each not in priced}):
             raise error(
                 "[feed]",
                 f"{info.label} has no prices for {abridge(unknown)}. Check the spelling, or remove it",
@@ -51,20 +52,18 @@ def first_day(plan: Plan) -> date:
 
 
 def universes_on(plan: Plan, day: date) -> list[Universe]:
-    days, actions = [bars for bars in plan.days if bars.day <= day], [a for a in plan.actions if a.day <= day]
-    return _universes(plan, History(plan.symbols, plan.depth, days, actions))
+    days, notices = [b for b in plan.days if b.day <= day], [n for n in plan.listing.notices if n.day <= day]
+    return _universes(plan, History(plan.symbols, plan.depth, days, notices))
 
 
 def _universes(plan: Plan, history: History) -> list[Universe]:
-    return [
-        select_universe(history, history.current_names(s.symbols), s.days_needed) for s in plan.portfolios
-    ]
+    return [select_universe(history, s.symbols, s.days_needed) for s in plan.portfolios]
 
 
 def _first_feasible(plan: Plan, since: date, share: float) -> date | None:
-    history, actions = History(plan.symbols, plan.depth), deque(plan.actions)
+    history, notices = History(plan.symbols, plan.depth), deque(plan.listing.notices)
     for bars in plan.days:
-        history.advance(bars, actions)
+        history.advance(bars, notices)
         if bars.day >= since and all(
             len(universe.symbols) >= max(spec.strategy.fewest_symbols, share * len(spec.symbols))
             for spec, universe in zip(plan.portfolios, _universes(plan, history), strict=True)
@@ -77,7 +76,9 @@ def _too_little_history(plan: Plan, spec: PortfolioSpec, universe: Universe, day
     later = _first_feasible(plan, day, share=0.0)
     cure = f"Start on {later} or later, or add earlier prices" if later else "Add more days of prices"
     need = f"{spec.days_needed} days of returns" if spec.days_needed else "a price"
-    reasons = abridge((f"{symbol}: {why}" for symbol, why in universe.excluded.items()), 3)
+    reasons = abridge(
+        (f"{s}: {why}" for s, why in plan.listing.instruments.labelled(universe.excluded, day).items()), 3
+    )
     return plan.config.binder.error(
         portfolio_label(spec.name),
         f"too little history on {day}. It needs {need} for at least {spec.strategy.fewest_symbols} of its "

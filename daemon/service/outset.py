@@ -1,14 +1,17 @@
 """Where a run begins, and what is known up to then."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from daemon.config.binding import Table
 from daemon.config.components import PortfolioSpec
-from daemon.market.actions import Action, sort_key
 from daemon.market.bars import DailyBars
+from daemon.market.notices import Notice, in_order
 from daemon.service.continuity import require_continuity
+from daemon.service.data_quality import contradictions, require_agreement
 from daemon.service.first_day import first_day
+from daemon.service.late_facts import LateFacts, find_late_facts
+from daemon.service.listing import make_listing
 from daemon.service.plan import Plan
 from daemon.store.reader import Reader, StoredPortfolio
 from daemon.store.resume import Past, load_past
@@ -16,55 +19,66 @@ from daemon.store.resume import Past, load_past
 
 @dataclass(frozen=True)
 class Outset:
-    """`day` is the first whose books are still open. `past` and `actions` are what is known up to then.
+    """`day` is the first whose books are still open. `past` and `notices` are what is known up to then.
 
-    The `unstored` parts of them are not in the database yet. `changes` names, by portfolio, the settings
-    that differ from the stored ones.
+    The `plan` has the instruments of the database. The `late` facts are not stored in it yet, and the
+    `refused` actions never will be. By portfolio, `changes` names the settings that differ from the stored
+    ones, and `dropped` the instruments that were taken out.
     """
 
+    plan: Plan
     first_day: date
     day: date
     past: list[DailyBars]
-    actions: list[Action]
-    unstored: list[DailyBars]
-    unstored_actions: list[Action]
+    notices: list[Notice]
+    late: LateFacts
+    refused: list[Notice]
     stored: dict[str, StoredPortfolio] = field(default_factory=dict)
     changes: dict[str, list[str]] = field(default_factory=dict)
+    dropped: dict[str, set[str]] = field(default_factory=dict)
 
 
 def find_outset(plan: Plan, reader: Reader | None) -> Outset:
     if reader is None or (past := load_past(reader)) is None:
-        return _new(plan)
-    require_continuity(plan, reader, past)
-    return _continued(plan, past)
-
-
-def _new(plan: Plan) -> Outset:
-    day = first_day(plan)
-    days, actions = [bars for bars in plan.days if bars.day < day], [a for a in plan.actions if a.day < day]
-    return Outset(day, day, days, actions, days, actions)
-
-
-def _continued(plan: Plan, past: Past) -> Outset:
-    """The stored history stands. The feed adds that of symbols which are new to it."""
+        require_agreement(plan)
+        day = first_day(plan)
+        notices = [each for each in plan.listing.notices if each.day < day]
+        late, refused = _believable(plan, LateFacts([bars for bars in plan.days if bars.day < day], notices))
+        return Outset(plan, day, day, late.days, late.notices, late, refused)
     day = (plan.calendar.after(past.closed) if past.closed else plan.calendar.session(past.first_day)).day
-    known, new_symbols = past.prices, set(plan.symbols) - past.symbols
-    unstored = [
-        extra
-        for bars in plan.days
-        if (bars.day < day or bars.day in known) and (extra := bars.only(new_symbols)).closes
-    ]
-    for extra in unstored:
-        known.setdefault(extra.day, DailyBars(extra.day)).closes.update(extra.closes)
-    seen = {action.id for action in past.actions}
-    unseen = [a for a in plan.actions if a.day < day and a.id not in seen and a.symbol in new_symbols]
-    changes = {
-        spec.name: changed
-        for spec in plan.portfolios
-        if (old := past.portfolios.get(spec.name)) and (changed := _differences(old.settings, spec))
+    plan = replace(plan, listing=make_listing(plan.written, plan.calendar, day, past))
+    late = find_late_facts(plan, reader, past, day)
+    require_continuity(plan, reader, past, late)
+    if not plan.feed.info.is_live:
+        require_agreement(plan)
+    return _continued(plan, past, day, *_believable(plan, late))
+
+
+def _believable(plan: Plan, late: LateFacts) -> tuple[LateFacts, list[Notice]]:
+    """A vendor's action in the history, which no portfolio has met, is left out if the prices contradict
+    it.
+    """
+    blamed = {
+        each.unpriced() for move in contradictions(plan) for each in move.notices if each.kind != "rename"
     }
-    days, actions = [known[each] for each in sorted(known)], sorted(past.actions + unseen, key=sort_key)
-    return Outset(past.first_day, day, days, actions, unstored, unseen, past.portfolios, changes)
+    refused = [each for each in late.notices if each in blamed]
+    return replace(late, notices=[each for each in late.notices if each not in blamed]), refused
+
+
+def _continued(plan: Plan, past: Past, day: date, late: LateFacts, refused: list[Notice]) -> Outset:
+    known = past.prices
+    for bars in late.days:
+        known.setdefault(bars.day, DailyBars(bars.day)).closes.update(bars.closes)
+    changes, dropped = {}, {}
+    for spec in (spec for spec in plan.portfolios if spec.name in past.portfolios):
+        old = past.portfolios[spec.name].settings
+        if changed := _differences(old, spec):
+            changes[spec.name] = changed
+        before = {past.instruments.of(symbol, past.first_day) for symbol in old["symbols"]}
+        before = set(past.bindings.get(spec.name, {}).values()) if past.bindings else before
+        dropped[spec.name] = before - set(spec.symbols)
+    days, notices = [known[each] for each in sorted(known)], in_order(past.notices + late.notices)
+    return Outset(plan, past.first_day, day, days, notices, late, refused, past.portfolios, changes, dropped)
 
 
 def _differences(old: Table, spec: PortfolioSpec) -> list[str]:

@@ -9,12 +9,12 @@ from brokers import Broker
 from daemon.base.calendar import TradingCalendar
 from daemon.base.clock import WallClock
 from daemon.base.errors import InputError, suggest
-from daemon.config.components import FeedScope, PortfolioSpec, bind_feed, bind_portfolio, sharing_fits
+from daemon.config.components import FeedScope, PortfolioSpec, bind_feed, bind_portfolio
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
 from daemon.config.spelling import with_known_symbols
-from daemon.feeds.feed import Feed, FeedData, FeedError, FeedSetupError
-from daemon.market.actions import Action, applicable
-from daemon.market.bars import DailyBars, usable_bars
+from daemon.feeds.feed import Feed, FeedData, FeedError, FeedSetupError, fetch_related
+from daemon.market.bars import DailyBars
+from daemon.service.listing import Listing, Written, make_listing
 
 FOREVER = date(2199, 1, 1)  # holiday rules reach no further
 
@@ -29,23 +29,28 @@ class FeedNotReady(InputError):
 
 @dataclass(frozen=True)
 class Plan:
-    """`days` has the prices of the symbols in use, from the first to the last of a traded one.
-
-    It is empty if a live feed cannot be reached, and then `feed_error` says why.
-    """
+    """The `listing` is for a new database. It has no prices if a live feed is down: see `feed_error`."""
 
     config: Config
     calendar: TradingCalendar
     feed: Feed
     scope: FeedScope
-    benchmark: str | None
-    portfolios: tuple[PortfolioSpec, ...]
     brokers: dict[str, Broker]
-    symbols: tuple[str, ...]
-    days: tuple[DailyBars, ...]
-    actions: tuple[Action, ...]
-    odd_days: tuple[DailyBars, ...]  # on which the exchange was closed
+    written: Written
+    listing: Listing
     feed_error: FeedError | None
+
+    @property
+    def portfolios(self) -> tuple[PortfolioSpec, ...]:
+        return self.listing.portfolios
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return self.listing.symbols
+
+    @property
+    def days(self) -> tuple[DailyBars, ...]:
+        return self.listing.days
 
     @property
     def last_day(self) -> date:
@@ -84,19 +89,12 @@ def make_plan(config: Config, feed: Feed | None = None) -> Plan:
         if symbol is not None and symbol not in known:
             problem = f'"{symbol}" is not in the feed. {suggest(symbol, known)}'
             raise _lacking(feed, config.binder.error(where, problem), symbol)
-    tradable = tuple(symbol for symbol in known if symbol not in (benchmark, feed.info.benchmark))
-    default = tuple(symbol for symbol in tradable if symbol in (scope.symbols or tradable))
-    portfolios = sharing_fits(
-        [
-            bind_portfolio(
-                config,
-                each,
-                _symbols_of(config, feed, each, tradable, default, benchmark),
-                calendar.name,
-                benchmark,
-            )
-            for each in config.portfolios
-        ]
+    default = tuple(scope.symbols or (s for s in known if s not in (benchmark, feed.info.benchmark)))
+    portfolios = tuple(
+        bind_portfolio(
+            config, each, _symbols_of(config, feed, each, known, default), calendar.name, benchmark
+        )
+        for each in config.portfolios
     )
     brokers = {spec.name: spec.broker.build() for spec in portfolios}
     _check_brokers(config, feed, brokers)
@@ -110,46 +108,20 @@ def make_plan(config: Config, feed: Feed | None = None) -> Plan:
     data, feed_error = _fetch(
         config, feed, calendar, scope, sorted(traded | {benchmark or min(traded)}), _depth(portfolios)
     )
-    actions = applicable(data.actions, feed.info.basis)
-    for action in actions:
-        traded |= {action.new_symbol} if action.new_symbol and action.symbol in traded else set()
-    symbols = traded | ({benchmark} if benchmark else set())
-    if data.days:
-        calendar.between(data.days[0].day, data.days[-1].day)  # load the whole range at once
-    usable = list(usable_bars(data.days, symbols, calendar))
-    priced = [index for index, bars in enumerate(usable) if not traded.isdisjoint(bars.closes)]
-    if not priced and not feed_error:
+    take_all = [each.name for each in config.portfolios if not (each.symbols or scope.symbols)]
+    written = Written(
+        portfolios, frozenset(take_all if feed.info.symbols else ()), benchmark, data, feed.info.basis
+    )
+    first_use = scope.start or (date.max if feed.info.is_live or not feed.info.span else date.min)
+    listing = make_listing(written, calendar, first_use, None)
+    if not (days := listing.days) and not feed_error:
         problem = f"no symbol has a price on a trading day of {calendar.name}"
         raise _lacking(feed, config.binder.error("[feed]", problem))
-    days = tuple(usable[priced[0] : priced[-1] + 1]) if priced else ()
     if days and scope.start and scope.start > days[-1].day and not feed.info.is_live:
         raise _outside(config, "start", scope.start, days)
     if days and scope.end and scope.end < days[0].day:
         raise _outside(config, "end", scope.end, days)
-    odd_days = tuple(
-        bars.only(symbols)
-        for bars in data.days
-        if days
-        and days[0].day <= bars.day
-        and not symbols.isdisjoint(bars.closes)
-        and calendar.session(bars.day).day != bars.day
-    )
-    ours = tuple(action for action in actions if action.symbol in symbols)
-    in_use = tuple(sorted(symbols))
-    return Plan(
-        config,
-        calendar,
-        feed,
-        scope,
-        benchmark,
-        portfolios,
-        brokers,
-        in_use,
-        days,
-        ours,
-        odd_days,
-        feed_error,
-    )
+    return Plan(config, calendar, feed, scope, brokers, written, listing, feed_error)
 
 
 def _lacking(feed: Feed, refusal: InputError, symbol: str | None = None) -> InputError:
@@ -169,22 +141,19 @@ def _symbols_of(
     config: Config,
     feed: Feed,
     settings: PortfolioSettings,
-    tradable: tuple[str, ...],
+    known: tuple[str, ...],
     default: tuple[str, ...],
-    benchmark: str | None,
 ) -> tuple[str, ...]:
     where = portfolio_label(settings.name)
     for symbol in settings.symbols or ():
-        if symbol == benchmark:
-            raise config.binder.error(where, f'"{symbol}" is the benchmark, which is never traded. Remove it')
-        if symbol not in tradable:
-            problem = f'symbol "{symbol}" is not in the feed. {suggest(symbol, tradable)}'
+        if symbol not in known:
+            problem = f'symbol "{symbol}" is not in the feed. {suggest(symbol, known)}'
             raise _lacking(feed, config.binder.error(where, problem), symbol)
     if not (settings.symbols or default):
         raise config.binder.error(
             where, "there is no symbol to trade. List some in symbols, or add price files"
         )
-    return tuple(sorted(settings.symbols or default))
+    return tuple(sorted(set(settings.symbols or default)))
 
 
 def _check_brokers(config: Config, feed: Feed, brokers: dict[str, Broker]) -> None:
@@ -222,7 +191,7 @@ def _fetch(
         )
         first = min(scope.start or last, last) - timedelta(days=int(1.55 * depth) + 45)
     try:
-        return asyncio.run(feed.fetch(symbols, first, last)), None
+        return asyncio.run(fetch_related(feed, symbols, first, last)), None
     except FeedError as error:
         if isinstance(error, FeedSetupError) or not feed.info.is_live:
             raise config.binder.error("[feed]", str(error)) from error

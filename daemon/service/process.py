@@ -14,11 +14,12 @@ from daemon.base.errors import InputError, TailkeeperError
 from daemon.base.schedule import jobs
 from daemon.config.components import PortfolioSpec
 from daemon.config.file import Config
+from daemon.market.doubts import Doubt
 from daemon.portfolio.venues.link import stays_in_process
 from daemon.service import systemd
 from daemon.service.accounts import linked_accounts
 from daemon.service.dashboard import dashboard
-from daemon.service.data_quality import data_warnings
+from daemon.service.data_quality import data_warnings, find_doubts, survey
 from daemon.service.interpreter import tuned_interpreter
 from daemon.service.logs import log_file
 from daemon.service.outset import Outset, find_outset
@@ -26,10 +27,9 @@ from daemon.service.plan import FOREVER, Plan
 from daemon.service.stopping import Stopper
 from daemon.service.waiting import await_feed, try_plan
 from daemon.service.webhook import Webhook
-from daemon.service.wiring import build_engine
+from daemon.service.wiring import build_engine, record_past
 from daemon.store.notifier import Notifier
-from daemon.store.reader import NoDatabase, open_reader
-from daemon.store.resume import to_date
+from daemon.store.reader import NoDatabase, open_reader, to_date
 from daemon.store.writer import Writer, open_writer
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ def preview(plan: Plan) -> Outset:
             outset = find_outset(plan, reader)
     except NoDatabase:
         outset = find_outset(plan, None)
-    asyncio.run(_try_accounts(plan, outset))
+    asyncio.run(_try_accounts(outset.plan, outset))
     return outset
 
 
@@ -104,8 +104,8 @@ def run(plan: Plan, options: Options) -> bool:
     with _writing(config, options) as store, tuned_interpreter():
         outset = previewed if previewed and not store.reader.facts() else find_outset(plan, store.reader)
         with dashboard(path, config.web) if _wants_dashboard(plan, options) else nullcontext():
-            _live(config, store, partial(_serve, plan, outset, options), plan.feed.info.is_live)
-        finished = (store.reader.last_closed() or "") >= str(plan.last_day)
+            _live(config, store, partial(_serve, outset, options), plan.feed.info.is_live)
+        finished = (store.reader.last_closed() or "") >= str(outset.plan.last_day)
         store.end_run("finished" if finished else "stopped")
         return finished
 
@@ -154,22 +154,27 @@ async def _try_accounts(plan: Plan, outset: Outset) -> None:
         pass
 
 
-async def _serve(plan: Plan, outset: Outset, options: Options, store: Writer, notifier: Notifier) -> None:
+async def _serve(outset: Outset, options: Options, store: Writer, notifier: Notifier) -> None:
+    plan = outset.plan
     last = min(plan.last_day, options.until or FOREVER)
     if outset.day > last:
+        if outset.stored:
+            await record_past(outset, store, notifier, {})
+            await store.commit()
         log.info("nothing to do: the books are closed up to %s", plan.calendar.before(outset.day).day)
         if outset.changes or plan.brokers.keys() - outset.stored.keys():
             log.warning("the config has changed, but these results have not. To replay it, add --fresh.")
         return
-    for warning in data_warnings(plan):
+    for warning in data_warnings(plan, symbols := survey(plan)):
         log.warning("%s", warning)
     try:
         replay_to = min(_last_replayed_day(plan, outset, store), last)
         if outset.day <= replay_to:
-            await _run_engine(plan, outset, store, notifier, options, replay_to, is_live=False)
+            doubts = [each for each in find_doubts(plan, symbols) if outset.first_day < each.day <= replay_to]
+            await _run_engine(outset, store, notifier, options, replay_to, doubts, is_live=False)
         if replay_to < last and not options.stopper.is_requested:
             outset = find_outset(plan, store.reader) if outset.day <= replay_to else outset
-            await _run_engine(plan, outset, store, notifier, options, last, is_live=True)
+            await _run_engine(outset, store, notifier, options, last, [], is_live=True)
     finally:
         systemd.notify("STOPPING=1")
 
@@ -199,8 +204,15 @@ def _taking_part(plan: Plan, outset: Outset, is_live: bool) -> list[PortfolioSpe
 
 
 async def _run_engine(
-    plan: Plan, outset: Outset, store: Writer, notifier: Notifier, options: Options, last: date, is_live: bool
+    outset: Outset,
+    store: Writer,
+    notifier: Notifier,
+    options: Options,
+    last: date,
+    doubts: list[Doubt],
+    is_live: bool,
 ) -> None:
+    plan = outset.plan
     calendar, info = plan.calendar, plan.feed.info
     # The feed's own pace is for watching it go on and on. With an end in sight, results are what is wanted.
     speed = options.speed or (info.speed if last == FOREVER else None)
@@ -235,12 +247,12 @@ async def _run_engine(
             linked_accounts(plan, specs, outset, clock.now(), is_trial=False)
         )
         engine = await build_engine(
-            plan,
             outset,
             links,
             store,
             clock,
             notifier,
+            doubts,
             is_live=is_live,
             is_watched=is_live or bool(speed),
             on_day_closed=on_day_closed,

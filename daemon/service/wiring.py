@@ -2,34 +2,48 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
-from datetime import date, datetime
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from functools import partial
+
+from msgspec import structs
 
 from daemon.base.clock import Clock
+from daemon.base.errors import abridge
 from daemon.books.ledger import Entry
+from daemon.books.state import PortfolioState
 from daemon.config.components import PortfolioSpec
 from daemon.engine.controls import Controls
 from daemon.engine.delivery import Delivery
 from daemon.engine.live_source import LiveSource
 from daemon.engine.loop import Engine
+from daemon.engine.reception import Reception
 from daemon.engine.recorded_ticks import RecordedTicks
-from daemon.engine.screen import Market
+from daemon.engine.screen import Screen
 from daemon.engine.sources import ReplaySource
 from daemon.engine.stream import Stream
 from daemon.engine.trading_day import DaySettings, TradingDay
 from daemon.feeds.feed import FeedError
 from daemon.market.day import summarise, warm_up
+from daemon.market.doubts import Doubt
 from daemon.market.history import History
+from daemon.market.ticks import Tape
 from daemon.portfolio.book import Book, Context
 from daemon.portfolio.portfolio import Portfolio
 from daemon.portfolio.selector import Selector
 from daemon.portfolio.shared_model import SharedModel
 from daemon.portfolio.venues.link import Link
 from daemon.service.continuity import fixed_facts
+from daemon.service.listing import BENCHMARK
 from daemon.service.outset import Outset
 from daemon.service.plan import FOREVER, Plan
+from daemon.store.doubts import Doubts
 from daemon.store.notifier import Notifier
-from daemon.store.resume import load_measures, load_model_state, load_progress, to_date
+from daemon.store.reader import load_withheld, to_date
+from daemon.store.restatement import Restatement
+from daemon.store.resume import load_measures, load_model_state, load_progress
 from daemon.store.writer import Writer
 from riskmodels.realized.measures import RealizedDay
 
@@ -37,60 +51,113 @@ log = logging.getLogger(__name__)
 
 
 async def build_engine(
-    plan: Plan,
     outset: Outset,
     links: dict[str, Link],
     store: Writer,
     clock: Clock,
     notifier: Notifier,
+    doubts: Iterable[Doubt],
     *,
     is_live: bool,
     is_watched: bool,
     on_day_closed: Callable[[date], None],
 ) -> Engine:
-    """For the portfolios that have `links`."""
-    config, calendar, reader = plan.config, plan.calendar, store.reader
+    """For the portfolios that have `links`. The `doubts` are those about the days that it is to replay."""
+    plan, reader = outset.plan, store.reader
+    config, calendar, listing = plan.config, plan.calendar, plan.listing
+    restatement = await record_past(
+        outset, store, notifier, {name: link.state for name, link in links.items()}
+    )
     selectors = {spec.selection_key: Selector(spec, calendar, store) for spec in plan.portfolios}
     models = _build_models(plan, [link.spec for link in links.values()], outset, store, selectors)
     _register(plan, outset, links, store, models, notifier)
-    await store.commit()
-
-    # Whatever is held or ordered must go on being priced, even if the config has dropped it.
-    progress = {
-        name: load_progress(reader, name, link.state, calendar, outset.day) for name, link in links.items()
-    }
-    held = {s for p in progress.values() for s in (*p.ledger.shares, *(w.order.symbol for w in p.working))}
-    history = await asyncio.to_thread(
-        History, sorted({*plan.symbols, *held}), plan.depth, outset.past, outset.actions
-    )
+    history = await asyncio.to_thread(History, plan.symbols, plan.depth, outset.past, outset.notices)
     context = Context(
         calendar,
         clock,
         history,
         store,
         notifier,
+        listing.instruments,
+        Doubts(store, notifier),
+        restatement,
+        {},
+        plan.feed.info.basis == "raw",
         config.daemon.time_limit,
         is_live,
         is_watched,
-        await _measures(plan, outset, store),
     )
+    context.doubts.drop(lambda doubt: doubt.kind in ("jump", "repeat") and doubt.day > outset.day)
+    for doubt in doubts:
+        context.doubts.keep(doubt)
+    for name, link in links.items():
+        link.state.leaving = sorted(
+            {*link.state.leaving, *outset.dropped.get(name, ())} - set(link.spec.symbols)
+        )
+    await store.commit()
+
+    context = replace(context, measures=await _measures(plan, outset, store))
     session = calendar.session(outset.day)
     if plan.feed.has_ticks:
         await asyncio.to_thread(warm_up, session)
     portfolios = []
     for name, link in links.items():
-        book = Book(link.spec, progress[name], context, selectors[link.spec.selection_key], session)
-        portfolios.append(Portfolio(book, link.venue(book, progress[name]), models.get(name), progress[name]))
+        progress = load_progress(reader, name, link.state, listing.instruments, outset.day)
+        book = Book(link.spec, progress, context, selectors[link.spec.selection_key], session)
+        portfolios.append(Portfolio(book, link.venue(book, progress), models.get(name), progress))
+    return _assemble(outset, portfolios, context, on_day_closed)
 
-    last_tick = datetime.fromisoformat(text) if (text := reader.facts().get("last_tick")) else None
-    delivery = Delivery(
-        LiveSource(plan.feed, context) if is_live else ReplaySource(plan.feed, history),
-        RecordedTicks(plan.feed, history, may_grow=is_live),
-        Stream(plan.feed, clock, history, calendar, last_tick) if is_live else None,
-        clock,
-        history.day or date.min,
+
+async def record_past(
+    outset: Outset, store: Writer, notifier: Notifier, states: Mapping[str, PortfolioState]
+) -> Restatement:
+    """Store what the database lacks of the days before the outset, and value again those that it changes."""
+    plan, late, records = outset.plan, outset.late, store.records
+    records.instruments = instruments = plan.listing.instruments
+    restatement, withheld = (
+        Restatement(store, plan.calendar, instruments, notifier),
+        load_withheld(store.reader),
     )
-    market = Market(history, store, notifier, config.market.max_jump if is_live else None)
+    records.labels(outset.day - timedelta(days=1))
+    for bars in late.days:
+        records.prices(bars)
+        if outset.stored:
+            restatement.owe(bars.day, *bars.closes)
+    counts = Counter(each.action.id for each in outset.notices) - Counter(e.action.id for e in late.notices)
+    for notice in late.notices:
+        counts[notice.action.id] += 1
+        records.notice(structs.replace(notice, number=counts[notice.action.id]))
+    if outset.refused:
+        withheld.refused += outset.refused
+        records.withheld(withheld)
+    if restatement.owed:
+        await restatement.settle(states)
+    return restatement
+
+
+def _assemble(
+    outset: Outset, portfolios: list[Portfolio], context: Context, on_day_closed: Callable[[date], None]
+) -> Engine:
+    plan, history, reader = outset.plan, context.history, context.store.reader
+    config, calendar, feed, listing = plan.config, plan.calendar, plan.feed, plan.listing
+    screen = Screen(
+        context,
+        config.market.max_jump,
+        listing.benchmark,
+        lambda: {symbol for each in portfolios for symbol in each.book.ledger.shares},
+    )
+    reception = Reception(context, feed.info.basis, outset.late.scales, listing.with_volume)
+    last_tick = datetime.fromisoformat(text) if (text := reader.facts().get("last_tick")) else None
+    done_to = max(history.day or date.min, calendar.before(outset.day).day)
+    delivery = Delivery(
+        LiveSource(feed, reception, screen, context)
+        if context.is_live
+        else ReplaySource(feed, reception, done_to, listing.last_priced),
+        RecordedTicks(feed, reception, history, may_grow=context.is_live),
+        Stream(feed, reception, context.clock, history, calendar, last_tick) if context.is_live else None,
+        context.clock,
+        done_to,
+    )
     closed = to_date(reader.last_closed())
     settings = DaySettings(
         config.market.delist_after,
@@ -99,22 +166,29 @@ async def build_engine(
         config.daemon.keep_tick_days,
         on_day_closed,
     )
-    day = TradingDay(delivery, market, portfolios, context, settings, session)
-    return Engine(delivery, day, Controls(portfolios, market, context, day.take_actions), context)
+    day = TradingDay(delivery, screen, portfolios, context, settings, calendar.session(outset.day))
+    return Engine(delivery, day, Controls(portfolios, screen, context, day.review), context)
 
 
 async def _measures(plan: Plan, outset: Outset, store: Writer) -> dict[date, RealizedDay] | None:
     """If a model needs them: the stored ones, and those that the feed has ticks for among the rest."""
     if not any(spec.needs_measures for spec in plan.portfolios):
         return None
-    measures = load_measures(store.reader, plan.depth)
+    measures = load_measures(store.reader, instruments := plan.listing.instruments, plan.depth)
     for day in (bars.day for bars in outset.past[-plan.depth :] if bars.day not in measures):
         try:
-            tapes = await plan.feed.past_ticks(plan.symbols, session := plan.calendar.session(day))
+            tapes = await plan.feed.past_ticks(
+                instruments.tickers(plan.symbols, day), session := plan.calendar.session(day)
+            )
         except FeedError as error:
             log.warning("the ticks of %s and later cannot be had, so daily returns stand in: %s", day, error)
             break
-        if summary := await asyncio.to_thread(summarise, session, tapes, plan.symbols):
+        if summary := await asyncio.to_thread(
+            summarise,
+            session,
+            (Tape.of(tape).renamed(partial(instruments.of, day=day)) for tape in tapes),
+            plan.symbols,
+        ):
             measures[day] = summary.measures
             store.records.realized(day, summary)
             await store.start_commit()
@@ -159,7 +233,7 @@ def _register(
     records.facts(
         **fixed_facts(plan),
         config=plan.config.binder.path.resolve(),
-        benchmark=plan.benchmark,
+        benchmark=plan.written.benchmark,
         feed=info.label,
         clock="wall" if info.is_live else "replay",
     )
@@ -170,10 +244,12 @@ def _register(
     for (day,) in store.reader.rows(awaited, store.reader.last_closed()):
         if day != str(outset.day):  # a closure was added or taken out since
             records.move_forecasts(day, outset.day)
-    for bars in outset.unstored:
-        records.prices(bars)
-    for action in outset.unstored_actions:
-        records.action(action)
+    records.json_fact("bindings", {name: plan.listing.bindings[name] for name in (BENCHMARK, *links)})
+    if scales := outset.late.scales:
+        symbols = abridge(sorted(map(plan.listing.instruments.ticker, scales)))
+        notifier.note(
+            "rewrite", f"the feed has rescaled {symbols}; the new prices are scaled to continue the old"
+        )
     for position, spec in enumerate(link.spec for link in links.values()):
         opening, model = spec.settings.cash_cents, models.get(spec.name)
         records.portfolio(spec.name, position, opening, model.key if model else None)

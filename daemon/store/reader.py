@@ -6,14 +6,20 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from msgspec.json import decode
 
 from daemon.base.errors import InputError, suggest
 from daemon.books.state import PortfolioState
+from daemon.market.actions import Action
+from daemon.market.instruments import Instruments, Label
+from daemon.market.notices import Notice, in_order
+from daemon.market.withheld import Withheld
 from daemon.store import schema
 
 # Spelt as in the index working_orders, which SQLite uses only for the identical condition.
@@ -21,6 +27,8 @@ WORKING = "status IN ('waiting', 'sent', 'open')"
 # The orders of a portfolio's decision at a time. An id starts with that time, which spares them an index.
 OF_DECISION = """portfolio = ?1 AND created_at = ?2
     AND id BETWEEN strftime('%Y%m%dT%H%M%S-', ?2) AND strftime('%Y%m%dT%H%M%S.', ?2)"""
+
+Value = TypeVar("Value")
 
 
 class NoDatabase(InputError):
@@ -84,7 +92,7 @@ class Reader:
                 opening,
                 key,
                 json.loads(settings),
-                decode(state, type=PortfolioState, dec_hook=lambda kind, text: kind(text)),
+                _decoded(state, PortfolioState),
             )
             for name, position, opening, key, state, settings in self.rows(
                 """SELECT name, position, opening_cents, model_key, state,
@@ -120,6 +128,42 @@ def open_reader(path: Path) -> Iterator[Reader]:
                 schema.migrate(connection := copy, version)
         with schema.explained(path):
             yield Reader(connection, path)
+
+
+def load_withheld(reader: Reader) -> Withheld:
+    return _decoded(reader.value("SELECT value FROM facts WHERE name = 'withheld'") or "{}", Withheld)
+
+
+def load_instruments(reader: Reader) -> Instruments:
+    if rows := reader.rows("SELECT * FROM labels").fetchall():
+        return Instruments(
+            Label(t, date.fromisoformat(since), i, date.min, bool(n)) for t, since, i, n in rows
+        )
+    renames = reader.rows("SELECT symbol, date, new_symbol FROM actions WHERE kind = 'rename'")
+    return Instruments.by_last_ticker(
+        [Action("rename", old, date.fromisoformat(day), new_symbol=new) for old, day, new in renames]
+    )
+
+
+def load_notices(reader: Reader, instruments: Instruments) -> list[Notice]:
+    notices, is_adjusted = [], reader.value("SELECT value != 'raw' FROM facts WHERE name = 'basis'") == 1
+    for day, kind, symbol, ratio, amount, paid, new, number, source, instrument, other in reader.rows(
+        "SELECT * FROM actions"
+    ):
+        action = Action(kind, symbol, date.fromisoformat(day), Fraction(ratio), amount, to_date(paid), new)
+        instrument = instrument or instruments.notice(action).instrument
+        notices.append(
+            Notice(action, instrument, other, source, number, is_adjusted=is_adjusted and kind == "merger")
+        )
+    return in_order(notices)
+
+
+def _decoded(text: str, kind: type[Value]) -> Value:
+    return decode(text, type=kind, dec_hook=lambda _, ratio: Fraction(ratio))
+
+
+def to_date(text: str | None) -> date | None:
+    return date.fromisoformat(text) if text else None
 
 
 def from_cents(cents: int) -> Decimal:

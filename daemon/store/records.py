@@ -1,8 +1,9 @@
 """Every kind of row that the engine writes, held until the next commit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from msgspec.json import encode
@@ -12,9 +13,12 @@ from brokers import OrderStatus
 from daemon.books.ledger import Entry, Valuation
 from daemon.books.state import PortfolioState
 from daemon.books.working_order import WorkingOrder
-from daemon.market.actions import Action
 from daemon.market.bars import DailyBars
 from daemon.market.day import Summary
+from daemon.market.doubts import Doubt
+from daemon.market.instruments import Instruments
+from daemon.market.notices import Notice
+from daemon.market.withheld import Withheld
 from riskmodels import Fallback
 from riskmodels.realized.trades import Trades
 
@@ -28,6 +32,11 @@ def _upsert(table: str, key: str, *columns: str) -> str:
 # OR FAIL spares SQLite the cost of being able to undo one statement.
 _STATEMENTS = {
     **{
+        f"old {table}": f"DELETE FROM {table} WHERE (portfolio, date) IN (VALUES {{}})"
+        for table in ("positions", "equity")
+    },
+    "old doubts": "DELETE FROM doubts WHERE (kind, instrument, date) IN (VALUES {})",
+    **{
         table: f"REPLACE INTO {table} VALUES {{}}"
         for table in (
             "facts",
@@ -36,7 +45,9 @@ _STATEMENTS = {
             "model_states",
             "decisions",
             "weights",
-            "actions",
+            "labels",
+            "doubts",
+            "prices",
             "bars",
             "realized",
             "ticks",
@@ -44,10 +55,10 @@ _STATEMENTS = {
     },
     **{
         table: f"INSERT OR FAIL INTO {table} VALUES {{}}"
-        for table in ("jobs", "prices", "positions", "equity", "events", "contributions")
+        for table in ("jobs", "actions", "positions", "equity", "events", "contributions")
     },
-    "journal": """INSERT OR FAIL INTO journal (portfolio, time, reference, part, kind, symbol, quantity,
-        cash_cents, cost_cents, fee_cents, price, receivable_cents) VALUES {}""",
+    "journal": """INSERT OR FAIL INTO journal (portfolio, time, reference, part, symbol, kind, instrument,
+        quantity, cash_cents, cost_cents, fee_cents, price, receivable_cents) VALUES {}""",
     "portfolios": _upsert(
         "portfolios (name, position, opening_cents, model_key)", "name", "position", "model_key"
     ),
@@ -74,6 +85,8 @@ Batch = list[tuple[str, list[Row]]]
 
 class Records:
     def __init__(self) -> None:
+        self.instruments = Instruments()
+        """Its callers speak of instruments, and the rows of the tickers that those have on the day."""
         self._slowest_fits: dict[str, float] = {}
         self._clear()
 
@@ -84,6 +97,8 @@ class Records:
         rows["next decisions"] = [(name, day and str(day)) for name, day in self._next_decisions.items()]
         rows["model_states"] = list(self._model_states.values())
         rows["states"] = [(name, _json(state)) for name, state in self._states.items()]
+        rows["old doubts"] = [key for key, doubt in self._doubts.items() if doubt is None]
+        rows["doubts"] = [(*key, d.message, d.is_open) for key, d in self._doubts.items() if d is not None]
         rows["facts"] = list(self._facts.items())
         self._clear()
         return [(_STATEMENTS[name], rows[name]) for name in _STATEMENTS if rows[name]]
@@ -95,6 +110,7 @@ class Records:
         self._next_decisions: dict[str, date | None] = {}
         self._model_states: dict[str, Row] = {}
         self._states: dict[str, PortfolioState] = {}
+        self._doubts: dict[tuple[str, str, str], Doubt | None] = {}
         self._facts: dict[str, str | None] = {}
 
     def facts(self, **facts: object) -> None:
@@ -112,11 +128,32 @@ class Records:
     def answer(self, request_id: int, is_done: bool, outcome: str) -> None:
         self._rows["answers"].append((request_id, is_done, outcome))
 
-    def action(self, a: Action) -> None:
-        paid = a.pay_day and str(a.pay_day)
-        self._rows["actions"].append(
-            (str(a.day), a.kind, a.symbol, str(a.ratio), a.amount, paid, a.new_symbol)
+    def notice(self, notice: Notice) -> None:
+        a = notice.action
+        terms = (
+            str(a.day),
+            a.kind,
+            a.symbol,
+            str(a.ratio),
+            a.amount,
+            a.pay_day and str(a.pay_day),
+            a.new_symbol,
         )
+        self._rows["actions"].append((*terms, notice.number, notice.source, notice.instrument, notice.other))
+        self.labels(a.day)
+
+    def labels(self, day: date) -> None:
+        self._rows["labels"] += [
+            (each.ticker, str(each.since), each.instrument, each.is_name)
+            for each in self.instruments.take_unstored(day)
+        ]
+
+    def withheld(self, withheld: Withheld) -> None:
+        self.json_fact("withheld", withheld)
+
+    def doubt(self, key: tuple[str, str, date], doubt: Doubt | None) -> None:
+        """None drops it."""
+        self._doubts[key[0], key[1], str(key[2])] = doubt
 
     def portfolio(self, name: str, position: int | None, opening_cents: int, model_key: str | None) -> None:
         self._rows["portfolios"].append((name, position, opening_cents, model_key))
@@ -131,10 +168,9 @@ class Records:
         self._rows["jobs"].append((job, str(day)))
 
     def prices(self, bars: DailyBars) -> None:
-        day, opens = str(bars.day), bars.opens
-        self._rows["prices"] += [
-            (day, symbol, opens.get(symbol, _NULL), close) for symbol, close in bars.closes.items()
-        ]
+        day, opens = str(bars.day), self.instruments.labelled(bars.opens, bars.day)
+        closes = self.instruments.labelled(bars.closes, bars.day)
+        self._rows["prices"] += [(day, s, opens.get(s, _NULL), close) for s, close in closes.items()]
 
     def ticks(self, day: date, symbols: Sequence[str], trades: Trades) -> None:
         self._rows["ticks"].append((str(day), _json(symbols), trades.tobytes()))
@@ -143,12 +179,13 @@ class Records:
         self._rows["old ticks"].append((str(up_to),))
 
     def realized(self, day: date, summary: Summary, flooded: int = 0) -> None:
-        self._rows["realized"].append(
-            (str(day), _json(summary.measures.state()), _json(summary.cleaning), flooded)
-        )
+        measures, ticker = summary.measures, partial(self.instruments.ticker, day=day)
+        state = replace(measures, symbols=tuple(map(ticker, measures.symbols))).state()
+        cleaning = self.instruments.labelled(summary.cleaning, day)
+        self._rows["realized"].append((str(day), _json(state), _json(cleaning), flooded))
         times = {time: time.isoformat() for time in {bar[1] for bar in summary.bars}}
         self._rows["bars"] += [
-            (times[time], symbol, close, volume) for symbol, time, close, volume in summary.bars
+            (times[time], ticker(s), close, volume) for s, time, close, volume in summary.bars
         ]
 
     def model_state(self, key: str, settings: object, day: date, state: str, seconds: float) -> None:
@@ -167,7 +204,7 @@ class Records:
         excluded: Mapping[str, str],
         grounds: Mapping[str, Any] | None,
     ) -> None:
-        reasons = _json(excluded) if excluded else None
+        reasons = _json(self.instruments.labelled(excluded, day)) if excluded else None
         self._rows["decisions"].append(
             (
                 portfolio,
@@ -191,6 +228,7 @@ class Records:
         rounding: Mapping[str, float],
     ) -> None:
         text = str(day)
+        weights, held, rounding = (self.instruments.labelled(each, day) for each in (weights, held, rounding))
         self._rows["weights"] += [
             (portfolio, text, s, weight, held.get(s, 0.0), rounding.get(s, 0.0))
             for s, weight in weights.items()
@@ -198,7 +236,13 @@ class Records:
 
     def fallback(self, portfolio: str, day: date, fallback: Fallback) -> None:
         self._rows["fallbacks"].append(
-            (portfolio, str(day), fallback.subject, fallback.used, fallback.reason)
+            (
+                portfolio,
+                str(day),
+                self.instruments.in_text(fallback.subject, day),
+                fallback.used,
+                fallback.reason,
+            )
         )
 
     def forecast(
@@ -222,16 +266,30 @@ class Records:
     def orders(self, by_id: Mapping[str, WorkingOrder]) -> None:
         self._orders.update(by_id)
 
-    def journal(self, portfolio: str, time: datetime, entry: Entry, reference: str, part: str) -> None:
-        self._rows["journal"].append((portfolio, _iso(time), reference, part) + astuple(entry))  # noqa: RUF005
+    def journal(
+        self,
+        portfolio: str,
+        time: datetime,
+        entry: Entry,
+        reference: str,
+        part: str,
+        ticker: str | None = None,
+    ) -> None:
+        self._rows["journal"].append((portfolio, _iso(time), reference, part, ticker) + astuple(entry))  # noqa: RUF005
 
     def valuation(self, portfolio: str, day: date, v: Valuation) -> None:
-        text = str(day)
+        text, marks = str(day), self.instruments.labelled({mark.symbol: mark for mark in v.marks}, day)
         self._rows["positions"] += [
-            (portfolio, text, m.symbol, m.quantity, m.price, m.value_cents, m.cost_cents, int(m.stale))
-            for m in v.marks
+            (portfolio, text, ticker, m.quantity, m.price, m.value_cents, m.cost_cents, int(m.stale))
+            for ticker, m in marks.items()
         ]
         self._rows["equity"].append((portfolio, text, *astuple(v)[1:]))
+
+    def restated(self, portfolio: str, day: date, v: Valuation) -> None:
+        """In the place of one that is committed."""
+        for name in ("old positions", "old equity"):
+            self._rows[name].append((portfolio, str(day)))
+        self.valuation(portfolio, day, v)
 
 
 def _order_row(working: WorkingOrder) -> Row:
@@ -241,12 +299,13 @@ def _order_row(working: WorkingOrder) -> Row:
         working.portfolio,
         _iso(order.created_at),
         _iso(order.deadline),
-        order.symbol,
+        working.ticker,
         order.quantity,
         order.limit or _NULL,
         working.filled,
         _STATUSES[working.status],
         working.reason or _NULL,
+        order.symbol,
     )
 
 

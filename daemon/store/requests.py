@@ -2,7 +2,7 @@
 
 import sqlite3
 from contextlib import closing
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Literal
 
@@ -21,6 +21,8 @@ class Request(Struct, frozen=True, omit_defaults=True):
     symbol: str | None = None
     split: str | None = None
     dividend: float | None = None
+    day: date | None = None  # of a booked action that the feed has revised
+    no_action: bool = False
 
     def __str__(self) -> str:
         return " ".join(filter(None, (self.command, self.symbol, self.portfolio)))

@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
-from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -12,14 +11,24 @@ from typing import Any
 import numpy as np
 
 from brokers.orders import Fill, Order, OrderStatus
-from daemon.base.calendar import TradingCalendar
 from daemon.books.ledger import Entry, Ledger
 from daemon.books.state import PortfolioState
-from daemon.books.working_order import WITHDRAWN, WorkingOrder
-from daemon.market.actions import Action, in_force_from, sort_key
+from daemon.books.working_order import WorkingOrder
 from daemon.market.bars import DailyBars
+from daemon.market.history import History
+from daemon.market.instruments import Instruments
+from daemon.market.notices import Notice
 from daemon.market.ticks import Tape
-from daemon.store.reader import OF_DECISION, WORKING, Reader, StoredPortfolio
+from daemon.market.withheld import Withheld
+from daemon.store.reader import (
+    WORKING,
+    Reader,
+    StoredPortfolio,
+    load_instruments,
+    load_notices,
+    load_withheld,
+    to_date,
+)
 from riskmodels.realized.measures import RealizedDay
 from riskmodels.realized.trades import RECORD
 
@@ -33,92 +42,97 @@ class Progress:
     working: list[WorkingOrder]
     last_decision: tuple[date, datetime, str] | None  # its day, time and outcome
     last_rebalanced: date | None
-    missed: set[str]  # symbols whose orders from the last rebalance were not carried out
-    moves: list[tuple[datetime, Entry]]  # the latest changes in shares, with the time from which each counts
+    moves: list[tuple[datetime, Entry]]  # the latest changes in shares
     last_opened: date | None
 
 
 @dataclass(frozen=True)
 class Past:
-    """What a database that has begun holds of the market, and of whom."""
+    """What a database that has begun holds of the market, and of whom.
+
+    `held` are the instruments that an active portfolio holds or has ordered. `bindings` has, by portfolio,
+    the instrument that each symbol of its config means.
+    """
 
     first_day: date
     closed: date | None
+    instruments: Instruments
     prices: dict[date, DailyBars]
-    actions: list[Action]
+    notices: list[Notice]
+    withheld: Withheld
     portfolios: dict[str, StoredPortfolio]
+    held: set[str]
+    bindings: dict[str, dict[str, str]] | None
 
     @cached_property
-    def symbols(self) -> set[str]:
-        return {symbol for bars in self.prices.values() for symbol in bars.closes}
+    def spans(self) -> dict[str, tuple[date, date]]:
+        """The days of each instrument's first and last price."""
+        first: dict[str, date] = {}
+        last: dict[str, date] = {}
+        for day, bars in self.prices.items():
+            first |= dict.fromkeys(bars.closes.keys() - first.keys(), day)
+            last |= dict.fromkeys(bars.closes, day)
+        return {symbol: (first[symbol], last[symbol]) for symbol in first}
 
 
 def load_past(reader: Reader) -> Past | None:
     if (first_day := to_date(reader.facts().get("first_day"))) is None:
         return None
+    instruments, portfolios = load_instruments(reader), {each.name: each for each in reader.portfolios()}
+    held = reader.rows(
+        """SELECT coalesce(instrument, symbol) FROM journal JOIN portfolios ON name = portfolio
+           WHERE position IS NOT NULL AND quantity GROUP BY portfolio, 1 HAVING sum(quantity)"""
+    )
+    ordered = {w.order.symbol for name in portfolios for w in _working_orders(reader, name, instruments)}
     return Past(
         first_day,
         to_date(reader.last_closed()),
-        {bars.day: bars for bars in load_prices(reader)},
-        load_actions(reader),
-        {portfolio.name: portfolio for portfolio in reader.portfolios()},
+        instruments,
+        {bars.day: bars for bars in load_prices(reader, instruments)},
+        load_notices(reader, instruments),
+        load_withheld(reader),
+        portfolios,
+        {row[0] for row in held} | ordered,
+        reader.json_fact("bindings"),
     )
 
 
 def load_progress(
-    reader: Reader, name: str, state: PortfolioState, calendar: TradingCalendar, day: date
+    reader: Reader, name: str, state: PortfolioState, instruments: Instruments, day: date
 ) -> Progress:
     """`day` is the first whose books are still open."""
     ledger = Ledger()
-    # Shares that came in are summed apart from those that left, and first, so that posting the sums equals
-    # posting each entry.
+    # Purchases are summed apart from sales, so that posting the sums equals posting each entry.
     for row in reader.rows(
-        """SELECT kind, symbol, sum(quantity), sum(cash_cents), sum(cost_cents), sum(fee_cents), NULL,
-               sum(receivable_cents), (quantity < 0) - (quantity > 0) AS outward
-           FROM journal WHERE portfolio = ? GROUP BY outward, kind, symbol ORDER BY outward""",
+        """SELECT kind, coalesce(instrument, symbol), sum(quantity), sum(cash_cents), sum(cost_cents),
+               sum(fee_cents), NULL, sum(receivable_cents)
+           FROM journal WHERE portfolio = ? GROUP BY quantity < 0, 1, 2""",
         name,
     ):
-        ledger.post(Entry(*row[:-1]))
+        ledger.post(Entry(*row))
     latest = """SELECT date, time, outcome FROM decisions WHERE portfolio = ? {}
         ORDER BY date DESC, time DESC LIMIT 1"""
     decided = reader.row(latest.format(""), name)
-    rebalanced = reader.row(latest.format("AND outcome IN ('rebalanced', 'limited')"), name) or (None, None)
-    missed = reader.rows(
-        f"SELECT symbol FROM orders WHERE {OF_DECISION} AND (status = 'expired' OR reason LIKE ?3)",
+    moves = reader.rows(
+        """SELECT time, kind, coalesce(instrument, symbol), quantity, cash_cents, cost_cents FROM journal
+           WHERE portfolio = ? AND quantity AND time >= ? ORDER BY id""",
         name,
-        rebalanced[1],
-        f"{WITHDRAWN}%",
+        str(day - MOVES_KEPT),
     )
     opened = """SELECT max(date) FROM jobs
         WHERE job = 'open' AND date >= (SELECT min(since) FROM settings WHERE portfolio = ?)"""
     return Progress(
         ledger,
         state,
-        list(_working_orders(reader, name)),
+        list(_working_orders(reader, name, instruments)),
         decided and (date.fromisoformat(decided[0]), datetime.fromisoformat(decided[1]), decided[2]),
-        to_date(rebalanced[0]),
-        {row[0] for row in missed},
-        list(_moves(reader, name, calendar, day)),
+        to_date(reader.value(latest.format("AND outcome IN ('rebalanced', 'limited')"), name)),
+        [(datetime.fromisoformat(time), Entry(*entry)) for time, *entry in moves],
         to_date(reader.value(opened, name)),
     )
 
 
-def _moves(
-    reader: Reader, name: str, calendar: TradingCalendar, day: date
-) -> Iterator[tuple[datetime, Entry]]:
-    for time, reference, *entry in reader.rows(
-        """SELECT time, reference, kind, symbol, quantity, cash_cents, cost_cents FROM journal
-           WHERE portfolio = ? AND quantity AND time >= ? ORDER BY id""",
-        name,
-        str(day - MOVES_KEPT),
-    ):
-        if entry[0] in ("trade", "adjustment"):
-            yield datetime.fromisoformat(time), Entry(*entry)
-        else:  # an action's id ends with its ex-date
-            yield in_force_from(date.fromisoformat(reference[-10:]), calendar), Entry(*entry)
-
-
-def _working_orders(reader: Reader, name: str) -> Iterator[WorkingOrder]:
+def _working_orders(reader: Reader, name: str, instruments: Instruments) -> Iterator[WorkingOrder]:
     for row in reader.rows(f"SELECT * FROM orders WHERE portfolio = ? AND {WORKING} ORDER BY rowid", name):
         times = datetime.fromisoformat(row["created_at"]), datetime.fromisoformat(row["deadline"])
         fills = tuple(
@@ -131,11 +145,14 @@ def _working_orders(reader: Reader, name: str) -> Iterator[WorkingOrder]:
             )
             for f in reader.rows("SELECT * FROM fills WHERE order_id = ? ORDER BY entry", row["id"])
         )
-        order = Order(row["id"], row["symbol"], row["quantity"], *times, row["limit_price"])
-        yield WorkingOrder(name, order, OrderStatus(row["status"]), fills, row["filled"], row["reason"])
+        instrument = row["instrument"] or instruments.of(row["symbol"], times[0].date())
+        order = Order(row["id"], instrument, row["quantity"], *times, row["limit_price"])
+        yield WorkingOrder(
+            name, order, row["symbol"], OrderStatus(row["status"]), fills, row["filled"], row["reason"]
+        )
 
 
-def load_prices(reader: Reader) -> Iterator[DailyBars]:
+def load_prices(reader: Reader, instruments: Instruments) -> Iterator[DailyBars]:
     rows = reader.rows("SELECT date, symbol, open, close FROM prices ORDER BY date")
     for day, group in groupby(rows, key=lambda row: row[0]):
         bars = DailyBars(date.fromisoformat(day))
@@ -143,7 +160,14 @@ def load_prices(reader: Reader) -> Iterator[DailyBars]:
             bars.closes[symbol] = close
             if opening is not None:
                 bars.opens[symbol] = opening
-        yield bars
+        yield instruments.identified(bars)
+
+
+def load_history(reader: Reader, instruments: Instruments, like: History) -> History:
+    """Of the same symbols and depth."""
+    return History(
+        like.symbols, like.depth, load_prices(reader, instruments), load_notices(reader, instruments)
+    )
 
 
 def load_ticks(reader: Reader, day: date) -> Iterator[Tape]:
@@ -153,24 +177,16 @@ def load_ticks(reader: Reader, day: date) -> Iterator[Tape]:
         yield Tape(json.loads(symbols), np.frombuffer(bytearray(records), RECORD))
 
 
-def load_measures(reader: Reader, days: int) -> dict[date, RealizedDay]:
+def load_measures(reader: Reader, instruments: Instruments, days: int) -> dict[date, RealizedDay]:
     rows = reader.rows("SELECT date, measures FROM realized ORDER BY date DESC LIMIT ?", days)
-    return {date.fromisoformat(day): RealizedDay.from_state(json.loads(text)) for day, text in rows}
-
-
-def load_actions(reader: Reader) -> list[Action]:
-    actions = [
-        Action(kind, symbol, date.fromisoformat(day), Fraction(ratio), amount, to_date(paid), new_symbol)
-        for day, kind, symbol, ratio, amount, paid, new_symbol in reader.rows("SELECT * FROM actions")
-    ]
-    return sorted(actions, key=sort_key)
+    found = {date.fromisoformat(day): RealizedDay.from_state(json.loads(text)) for day, text in rows}
+    return {
+        day: replace(each, symbols=tuple(instruments.of(ticker, day) for ticker in each.symbols))
+        for day, each in found.items()
+    }
 
 
 def load_model_state(reader: Reader, key: str | None, settings: object) -> Any:
     """The state stored under `key`, if a model with the same settings wrote it."""
     row = reader.row("SELECT settings, state FROM model_states WHERE key = ?", key)
     return json.loads(row["state"]) if row and json.loads(row["settings"]) == settings else None
-
-
-def to_date(text: str | None) -> date | None:
-    return date.fromisoformat(text) if text else None

@@ -12,7 +12,7 @@ from msgspec import msgpack
 from daemon.base.calendar import Session
 from daemon.base.clock import WallClock
 from daemon.base.errors import InputError, TailkeeperError
-from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo
+from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo, fetch_related, related
 from daemon.market.ticks import Tape
 from daemon.service.plan import Plan
 from riskmodels.realized.trades import RECORD
@@ -54,17 +54,19 @@ async def record(plan: Plan) -> Recording:
     try:
         if plan.feed_error:
             raise plan.feed_error
-        data = await feed.fetch(plan.symbols, plan.days[0].day, last)
-        days = [bars.only(plan.symbols) for bars in data.days]
-        tapes = await _tapes(plan, [bars.day for bars in days]) if feed.has_ticks else None
+        named = {s for spec in plan.written.portfolios for s in (*spec.symbols, spec.benchmark) if s}
+        data = await fetch_related(feed, named, plan.days[0].day, last)
+        symbols = tuple(sorted(related(named, data.actions)))
+        days = [bars.only(symbols) for bars in data.days]
+        tapes = await _tapes(plan, symbols, [bars.day for bars in days]) if feed.has_ticks else None
     except FeedError as error:
         raise TailkeeperError(f"the feed fails: {error}. Try again when it is back.") from error
     span = (plan.days[0].day, last)
-    info = replace(feed.info, is_live=False, symbols=plan.symbols, span=span, speed=None)
-    return Recording(info, FeedData(days, data.actions), plan.symbols, tapes)
+    info = replace(feed.info, is_live=False, symbols=symbols, span=span, speed=None)
+    return Recording(info, FeedData(days, data.actions), symbols, tapes)
 
 
-async def _tapes(plan: Plan, days: list[date]) -> dict[date, list[bytes]]:
+async def _tapes(plan: Plan, symbols: tuple[str, ...], days: list[date]) -> dict[date, list[bytes]]:
     """A vendor is asked for ticks only if a portfolio cannot do without."""
     has_measures = any(spec.needs_measures for spec in plan.portfolios)
     are_needed = has_measures or any(spec.settings.lead for spec in plan.portfolios)
@@ -72,6 +74,6 @@ async def _tapes(plan: Plan, days: list[date]) -> dict[date, list[bytes]]:
     earlier, found = sum(day < (plan.scope.start or date.min) for day in days), {}
     for day in days[max(earlier - has_measures * plan.depth, 0) :]:
         session, feed = plan.calendar.session(day), plan.feed
-        tapes = await feed.past_ticks(plan.symbols, session) if are_needed else feed.recorded_ticks(session)
-        found[day] = [zlib.compress(Tape.of(tape).numbered(plan.symbols).tobytes(), 1) for tape in tapes]
+        tapes = await feed.past_ticks(symbols, session) if are_needed else feed.recorded_ticks(session)
+        found[day] = [zlib.compress(Tape.of(tape).numbered(symbols).tobytes(), 1) for tape in tapes]
     return found

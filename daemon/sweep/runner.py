@@ -16,8 +16,8 @@ from daemon.base.errors import TailkeeperError
 from daemon.config.components import PortfolioSpec, bind_broker, sharing_fits
 from daemon.config.file import AlertSettings, Config, portfolio_label
 from daemon.portfolio.venues.link import stays_in_process
-from daemon.service.data_quality import data_warnings
-from daemon.service.first_day import first_day
+from daemon.service.data_quality import data_warnings, survey
+from daemon.service.outset import find_outset
 from daemon.service.plan import Plan, make_plan
 from daemon.store.schema import explained
 from daemon.sweep.grid import Variant
@@ -51,8 +51,8 @@ def prepare(config: Config, variants: Sequence[Variant]) -> Sweep:
     plan = make_plan(replace(config, portfolios=portfolios, alerts=AlertSettings()))
     recording = asyncio.run(record(plan))
     plan = make_plan(_pinned(plan, {"start": plan.scope.start, "end": plan.scope.end}), recording)
-    config = _pinned(plan, {"start": first_day(plan), "end": plan.last_day})
-    for warning in data_warnings(plan):
+    config = _pinned(plan, {"start": find_outset(plan, None).first_day, "end": plan.last_day})
+    for warning in data_warnings(plan, survey(plan)):
         log.warning("%s", warning)
 
     specs = _as_in_their_own_runs(variants, plan.portfolios)
@@ -99,8 +99,13 @@ def _pinned(plan: Plan, days: dict[str, object]) -> Config:
     return replace(
         plan.config,
         feed={key: day for key, day in days.items() if day},
-        market=replace(plan.config.market, benchmark=plan.benchmark),
-        portfolios=tuple(replace(spec.settings, symbols=spec.symbols) for spec in plan.portfolios),
+        market=replace(plan.config.market, benchmark=plan.written.benchmark),
+        portfolios=tuple(
+            spec.settings
+            if spec.name in plan.written.take_all
+            else replace(spec.settings, symbols=spec.symbols)
+            for spec in plan.written.portfolios
+        ),
     )
 
 

@@ -70,10 +70,13 @@ def replay(task: Task, tell: Tell) -> dict[str, Outcome]:
         daemon = replace(task.config.daemon, database=Path(folder) / "sweep.db", log_file=None)
         plan = make_plan(replace(task.config, daemon=daemon), pickle.loads(task.recording))
         specs = tuple(replace(spec, shares_benchmark=task.models_benchmark) for spec in plan.portfolios)
-        if not process.run(replace(plan, portfolios=specs), process.Options(on_progress=on_progress)):
+        if not process.run(
+            replace(plan, listing=replace(plan.listing, portfolios=specs)),
+            process.Options(on_progress=on_progress),
+        ):
             raise TailkeeperError("a worker was told to stop.")
         with open_reader(daemon.database) as reader:
-            report, index = build_report(reader), load_benchmark(reader, plan.benchmark)
+            report, index = build_report(reader), load_benchmark(reader)
             benchmark = index and {"figures": report["benchmark"], "record": _plain(index)}
             return {
                 each.name: {

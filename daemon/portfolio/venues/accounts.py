@@ -39,7 +39,7 @@ class Accounts:
             raise BrokerSetupError(
                 f"the account has only {account.cash_cents / 100:,.2f} in cash. Lower the portfolio's cash"
             )
-        if held := sorted(account.positions.keys() & set(spec.symbols)):
+        if held := sorted(account.positions.keys() & spec.bound.keys()):
             raise BrokerSetupError(
                 f"the account already holds {abridge(held)}. Sell those first, or use another account"
             )

@@ -1,5 +1,6 @@
 """Chooses the venue for a broker."""
 
+from dataclasses import replace
 from datetime import datetime
 
 from brokers import Broker, BrokerError, BrokerSetupError
@@ -42,6 +43,9 @@ class Link:
         return None
 
     def venue(self, book: Book, progress: Progress) -> Venue:
+        costs, bound = self._broker.costs, self.spec.bound
+        if (lot_sizes := {bound.get(s, s): lot for s, lot in costs.lot_sizes.items()}) != costs.lot_sizes:
+            self._broker.costs = replace(costs, lot_sizes=lot_sizes)
         if isinstance(self._broker, SimulatedBroker):
             return SimulatedVenue(book, self._broker, progress)
         return RemoteVenue(book, self._broker, progress, self._accounts, self._connection)

@@ -1,20 +1,22 @@
 """Compares the books with a broker outside this process."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from datetime import date, timedelta
 
 from brokers import Account, Activity, Broker, BrokerError
 from daemon.books.ledger import Entry
 from daemon.books.state import CASH_TOLERANCE_CENTS
-from daemon.portfolio.book import Book
+from daemon.portfolio.book import UNCONFIRMED, Book
 
 _LOOK_BACK = timedelta(days=10)  # fees and dividends are posted days after their date
 
 
-async def reconcile(book: Book, broker: Broker, unsettled: Callable[[], Collection[str]]) -> None:
+async def reconcile(book: Book, broker: Broker, unsettled: Callable[[], Collection[str]]) -> dict[str, int]:
     """Book the broker's own entries, and halt on what they leave unexplained until it goes or is accepted.
 
     The shares of `unsettled` symbols cannot be compared just now, and while there are any, nor can the cash.
+    Returns the broker's shares, by instrument.
     """
     state = book.state
     since = (state.reconciled_on or book.context.clock.now().date()) - _LOOK_BACK
@@ -30,39 +32,52 @@ async def reconcile(book: Book, broker: Broker, unsettled: Callable[[], Collecti
     _compare_shares(book, account, unsettled())
     if not unsettled():
         _compare_cash(book, account)
+    return _by_instrument(book, account)
 
 
 def _own_symbols(book: Book) -> set[str]:
-    return {*book.spec.symbols, *book.symbols, *book.ledger.shares}
+    return {*book.spec.symbols, *book.ledger.shares, *book.state.differences}
+
+
+def _instrument(book: Book, ticker: str) -> str:
+    """A broker may take a rename a day before or after the feed."""
+    return book.context.instruments.among(ticker, book.context.clock.now().date(), _own_symbols(book))
+
+
+def _by_instrument(book: Book, account: Account) -> dict[str, int]:
+    shares: Counter[str] = Counter()
+    for ticker, count in account.positions.items():
+        shares[_instrument(book, ticker)] += count
+    return shares
 
 
 def _book_activities(book: Book, activities: Iterable[Activity], since: date, has_dividends: bool) -> None:
     state, ours, now = book.state, _own_symbols(book), book.context.clock.now()
     for each in activities:
-        is_ours = each.symbol in (None, *ours) and (has_dividends or each.kind != "dividend")
+        symbol = each.symbol and _instrument(book, each.symbol)
+        is_ours = symbol in (None, *ours) and (has_dividends or each.kind != "dividend")
         # A day inside the window, since brokers differ on which day an entry belongs to.
         is_recent = each.time.date() > since and (state.linked_at is None or each.time >= state.linked_at)
         if is_ours and is_recent and each.id not in state.activities:
             state.activities[each.id] = each.time.date()
             fee = -each.cash_cents if each.kind == "fee" else 0
-            book.post(
-                Entry(each.kind, each.symbol, 0, each.cash_cents, 0, fee), each.time, f"broker {each.id}"
-            )
+            book.post(Entry(each.kind, symbol, 0, each.cash_cents, 0, fee), each.time, f"broker {each.id}")
     state.activities = {key: day for key, day in state.activities.items() if day >= since}
     state.reconciled_on = max(now.date(), state.reconciled_on or now.date())
     book.save_state()
 
 
 def _compare_shares(book: Book, account: Account, busy: Collection[str]) -> None:
-    state, ledger = book.state, book.ledger
-    for symbol in sorted((_own_symbols(book) | state.differences.keys()) - set(busy)):
-        theirs, held = account.positions.get(symbol, 0), ledger.shares.get(symbol, 0)
+    state, ledger, shares = book.state, book.ledger, _by_instrument(book, account)
+    unconfirmed = {symbol for symbol, why in book.context.withheld.items() if why == UNCONFIRMED}
+    for symbol in sorted(_own_symbols(book) - set(busy) - unconfirmed):
+        theirs, held, ticker = shares.get(symbol, 0), ledger.shares.get(symbol, 0), book.ticker(symbol)
         if theirs == held:
             if state.differences.pop(symbol, None):
-                book.note("reconciled", f"the books and the broker agree on {symbol} again")
+                book.note("reconciled", f"the books and the broker agree on {ticker} again")
         elif state.differences.get(symbol) != theirs - held:
             state.differences[symbol] = theirs - held
-            book.alert("halt", f"{symbol} is halted: the broker has {theirs} shares and the books {held}")
+            book.alert("halt", f"{ticker} is halted: the broker has {theirs} shares and the books {held}")
     book.save_state()
 
 
@@ -84,7 +99,7 @@ def accept_shares(book: Book, symbol: str, reference: str) -> str:
     cost = -book.ledger.cost_of(symbol, max(-change, 0))
     book.post(Entry("adjustment", symbol, change, cost_cents=cost), book.context.clock.now(), reference)
     book.save_state()
-    return f"{book.name} now has {held + change} shares of {symbol}"
+    return f"{book.name} now has {held + change} shares of {book.ticker(symbol)}"
 
 
 def accept_cash(book: Book, reference: str) -> str:

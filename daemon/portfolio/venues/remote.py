@@ -1,14 +1,17 @@
 """A broker outside this process as a venue: logging in, polling, backing off and reconciling."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
+from msgspec.structs import replace
+
 from brokers import Broker, BrokerError, BrokerSetupError, Order, OrderReport, OrderStatus
 from daemon.base.calendar import Session
-from daemon.market.actions import Action
 from daemon.market.history import History
+from daemon.market.notices import Notice
 from daemon.portfolio.book import Book, Context
 from daemon.portfolio.venues.accounts import Accounts
 from daemon.portfolio.venues.exchanges import Exchanges
@@ -48,17 +51,25 @@ class _TradingLine(Line):
         if self._context.clock.now() >= order.deadline:
             return  # its decision is past; it expires as one that the broker never heard of
         try:
-            await super().submit(order)
+            await super().submit(self._by_ticker(order))
         except BrokerError as error:
             self.unsent = order.id, str(error)
             raise
         self.unsent = None
 
     async def reports(self, orders: Sequence[Order]) -> Sequence[OrderReport]:
-        reports = await super().reports(orders)
+        reports = await super().reports([self._by_ticker(order) for order in orders])
         if self.unsent and any(report.order_id == self.unsent[0] for report in reports):
             self.unsent = None  # only the reply was lost
         return reports
+
+    async def cancel(self, order: Order) -> None:
+        await super().cancel(self._by_ticker(order))
+
+    def _by_ticker(self, order: Order) -> Order:
+        return replace(
+            order, symbol=self._context.instruments.ticker(order.symbol, self._context.clock.now().date())
+        )
 
     async def _wait_for(self, call: asyncio.Future[Any]) -> None:
         await self._exchanges.wait_for(call)
@@ -77,6 +88,7 @@ class RemoteVenue(Venue):
         super().__init__(book, self._line, progress)
         self._accounts, self._connection = accounts, connection
         self._polled_at, self._interval = self._clock.now(), timedelta(0)
+        self._their_shares: Mapping[str, int] = {}  # at the last check
         self._is_checking = False  # shares must not change between reading the account and comparing it
         self._is_just_checked = False  # since `tend` last began
 
@@ -97,10 +109,16 @@ class RemoteVenue(Venue):
         if self.execution.withdraw(why, symbol):
             await self._poll(None)
 
-    def take(self, action: Action) -> None:
-        if self.entitlements.pays or action.kind != "dividend":
-            self._book.state.waiting_actions.append(action)
+    def take(self, notice: Notice) -> None:
+        if self.entitlements.pays or notice.kind not in ("dividend", "refund"):
+            self._book.state.waiting_actions.append(notice)
             self._book_actions()
+
+    def confirms(self, notices: Sequence[Notice]) -> bool:
+        symbol = notices[0].instrument
+        held = self._book.ledger.shares.get(symbol, 0)
+        after = math.floor(held * math.prod(each.action.ratio for each in notices if each.kind == "split"))
+        return symbol not in self._unsettled() and held != after == self._their_shares.get(symbol)
 
     async def end_session(self, session: Session) -> None:
         self._connection.doubt()
@@ -224,7 +242,7 @@ class RemoteVenue(Venue):
     async def _check(self) -> None:
         state, self._is_checking = self._book.state, True
         try:
-            await reconcile(self._book, self._line, self._unsettled)
+            self._their_shares = await reconcile(self._book, self._line, self._unsettled)
         except BrokerSetupError:
             raise
         except BrokerError as error:
@@ -238,20 +256,21 @@ class RemoteVenue(Venue):
         self._is_just_checked = True
 
     def _unsettled(self) -> set[str]:
-        """The symbols of which the broker may hold another number of shares, for a good reason."""
-        waiting = {symbol for action in self._book.state.waiting_actions for symbol in action.symbols}
+        """The instruments of which the broker may hold another number of shares, for a good reason."""
+        waiting = {symbol for each in self._book.state.waiting_actions for symbol in each.instruments}
         return waiting | {each.order.symbol for each in self.execution.sent()}
 
     def _book_actions(self) -> None:
-        """An action waits until its symbol's orders are final, since a fill may have come before it."""
+        """An action waits until its instrument's orders are final, since a fill may have come before it."""
         state = self._book.state
         if not state.waiting_actions or self._is_checking:
             return
-        actions, state.waiting_actions = state.waiting_actions, []
-        for action in actions:
-            if self._unsettled().isdisjoint(action.symbols):
-                if self.entitlements.book(action) or not state.differences.keys().isdisjoint(action.symbols):
+        notices, state.waiting_actions = state.waiting_actions, []
+        for each in notices:
+            if self._unsettled().isdisjoint(each.instruments):
+                self.entitlements.book(each)
+                if not state.differences.keys().isdisjoint(each.instruments):
                     self._connection.doubt()
             else:
-                state.waiting_actions.append(action)
+                state.waiting_actions.append(each)
         self._book.save_state()

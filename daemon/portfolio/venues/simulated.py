@@ -7,8 +7,8 @@ from brokers import OrderStatus
 from brokers.simulated import Quotes, SimulatedBroker
 from daemon.base.calendar import Session
 from daemon.books.ledger import Entry
-from daemon.market.actions import Action
 from daemon.market.history import History
+from daemon.market.notices import Notice
 from daemon.portfolio.book import Book
 from daemon.portfolio.venues.venue import Prices, Venue
 from daemon.store.resume import Progress
@@ -32,7 +32,8 @@ class SimulatedVenue(Venue):
         broker, calendar = self._broker, self._book.context.calendar
         at_close = broker.settings.fill == "close" and now < calendar.after(session.day).open
         if at_close and seen.day == session.day:
-            broker.observe(Quotes(now, seen.recent[-1].closes, seen.recent[-1].volumes, is_retroactive=True))
+            bars = seen.recent[-1]
+            broker.observe(Quotes(now, bars.traded(bars.closes), bars.volumes, is_retroactive=True))
         await self.execution.place(trades, now, calendar.at(now).close)
         if at_close:
             await self.execution.settle(None, seen.prices)
@@ -42,8 +43,8 @@ class SimulatedVenue(Venue):
         self.execution.withdraw(why, symbol)
         await self.execution.settle(None, None)
 
-    def take(self, action: Action) -> None:
-        self.entitlements.book(action)
+    def take(self, notice: Notice) -> None:
+        self.entitlements.book(notice)
 
     async def end_session(self, session: Session) -> None:
         await self.execution.settle(session.close, self._book.context.history.prices)

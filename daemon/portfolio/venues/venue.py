@@ -1,14 +1,14 @@
 """What a portfolio asks of the place where it trades."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from brokers import Broker
 from brokers.simulated import Quotes
 from daemon.base.calendar import Session
-from daemon.market.actions import Action
 from daemon.market.history import History
+from daemon.market.notices import Notice
 from daemon.portfolio.book import Book
 from daemon.portfolio.entitlements import Entitlements
 from daemon.portfolio.execution import Execution
@@ -23,7 +23,7 @@ class Venue(ABC):
     def __init__(self, book: Book, broker: Broker, progress: Progress) -> None:
         self._book, self._clock = book, book.context.clock
         self.costs = broker.costs
-        self.execution = Execution(book, broker, progress.working, progress.missed)
+        self.execution = Execution(book, broker, progress.working)
         self.entitlements = Entitlements(book, pays=not broker.books_actions)
 
     @abstractmethod
@@ -39,12 +39,16 @@ class Venue(ABC):
         """Cancel all working orders, or one symbol's."""
 
     @abstractmethod
-    def take(self, action: Action) -> None:
+    def take(self, notice: Notice) -> None:
         """Book a corporate action, now or as soon as the shares that it applies to are certain."""
 
     @abstractmethod
     async def end_session(self, session: Session) -> None:
         """End the orders whose time is up."""
+
+    def confirms(self, notices: Sequence[Notice]) -> bool:
+        """Whether the broker has been seen to book these actions of one instrument."""
+        return False
 
     def open(self, session: Session) -> None:
         self.entitlements.pay_receivables(session)

@@ -328,7 +328,7 @@ def test_a_flood_holds_the_reader_up_and_is_then_dropped_with_a_count(monkeypatc
     monkeypatch.setattr(tick_buffer, "_PATIENCE", 0.01)
     now = datetime(2018, 1, 11, 15, tzinfo=UTC)
     buffer, burst = (
-        tick_buffer.TickBuffer(ReplayClock(now), TradingCalendar("XNYS"), lambda: ("A",)),
+        tick_buffer.TickBuffer(ReplayClock(now), TradingCalendar("XNYS"), lambda tape: tape.trades),
         [(microseconds(now), "A", 10.0, 1.0, 0, 0)] * 5000,
     )
 

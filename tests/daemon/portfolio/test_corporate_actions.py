@@ -45,7 +45,7 @@ def test_a_dividend_is_owed_from_its_ex_date_and_paid_later(workspace):
     prices = table_of(A=[10.0, 9.5, 9.5, 9.5])
     equity = run(workspace, prices, "2018-01-03,A,dividend,0.3,2018-01-05", "2018-01-03,A,dividend,0.2,")
     assert equity.equity.tolist() == [1000] * 4
-    assert (equity.receivable.tolist(), equity.cash.tolist()) == ([0, 50, 50, 0], [0, 0, 0, 50])
+    assert (equity.receivable.tolist(), equity.cash.tolist()) == ([0, 30, 30, 0], [0, 20, 20, 50])
 
 
 def test_shares_bought_on_the_ex_date_get_no_dividend(workspace):
@@ -157,7 +157,7 @@ def test_twenty_years_of_holding_give_the_shares_and_dividends_of_the_files(
 def test_the_models_returns_are_the_vendors_adjusted_ones(workspace, real_data):
     workspace.write(f"[feed]\ndaily = '{real_data / 'corporate-actions'}'", portfolio())
     plan = make_plan(load_config(workspace.config))
-    history = History(plan.symbols, len(plan.days), plan.days, plan.actions)
+    history = History(plan.symbols, len(plan.days), plan.days, plan.listing.notices)
     for symbol, rows in vendor_files(real_data).items():
         theirs = np.log(rows.adjusted_close.astype(float)).diff()[1:]
         errors = np.abs(history.window([symbol], len(theirs)).returns[:, 0] - theirs)

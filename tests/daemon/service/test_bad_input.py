@@ -1,6 +1,7 @@
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from daemon.store import schema
@@ -119,7 +120,7 @@ def test_a_database_path_that_is_a_folder_is_refused(workspace):
         ((FILES, portfolio("p", "equal-weight", "cash = 5000")), 1, "with cash = 1000000.00"),
         ((FILES + "start = 2018-02-01", portfolio()), 1, "began on 2018-01-02"),
         (("[market]\ncalendar = 'XTSE'", FILES, portfolio()), 1, "XNYS calendar"),
-        ((FILES, portfolio()), 0.99, "history was rewritten"),
+        ((FILES, portfolio()), np.linspace(0.9, 1, 50)[:, None], "history was rewritten"),
     ],
 )
 def test_a_change_that_would_falsify_the_books_is_refused(finished, config, scale, cause):

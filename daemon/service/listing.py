@@ -1,0 +1,179 @@
+"""Turns the tickers of a config and a feed into instruments."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+from daemon.base.calendar import TradingCalendar
+from daemon.config.components import PortfolioSpec, sharing_fits
+from daemon.feeds.feed import FeedData
+from daemon.market.actions import applicable
+from daemon.market.bars import Basis, DailyBars, last_days, usable_bars, without_false_zeros
+from daemon.market.instruments import Instruments
+from daemon.market.moves import Move, moves_across
+from daemon.market.notices import Notice, countable, in_order
+from daemon.store.resume import Past
+
+BENCHMARK = ""  # stands for a portfolio's name among the bindings
+
+
+@dataclass(frozen=True)
+class Written:
+    """All by ticker. The portfolios in `take_all` name no symbols, and have whatever the feed does."""
+
+    portfolios: tuple[PortfolioSpec, ...]
+    take_all: frozenset[str]
+    benchmark: str | None
+    data: FeedData
+    basis: Basis
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The same by instrument, for those in use. `days` run from the first to the last price of a traded
+    one.
+    """
+
+    instruments: Instruments
+    portfolios: tuple[PortfolioSpec, ...]
+    bindings: dict[str, dict[str, str]]
+    symbols: tuple[str, ...]
+    days: tuple[DailyBars, ...]
+    told: tuple[Notice, ...]
+    odd_days: tuple[DailyBars, ...]  # on which the exchange was closed
+    last_priced: dict[str, date]
+    with_volume: set[str]
+
+    @property
+    def benchmark(self) -> str | None:
+        return next(iter(self.bindings[BENCHMARK].values()), None)
+
+    @cached_property
+    def notices(self) -> list[Notice]:
+        return countable(self.told)
+
+    @cached_property
+    def moves(self) -> list[Move]:
+        return sorted(moves_across(self.notices, self.days), key=lambda move: (move.day, move.instrument))
+
+
+def make_listing(written: Written, calendar: TradingCalendar, day: date, past: Past | None) -> Listing:
+    """A symbol that is new to its portfolio means the instrument that has that ticker on `day`."""
+    data, instruments = written.data, past.instruments if past else Instruments()
+    instruments.learn(data.actions, data.days, {s: span[1] for s, span in past.spans.items()} if past else {})
+    instruments.learn_reuse(data.actions, data.days)
+    days = [instruments.identified(bars) for bars in data.days]
+    notices = in_order(instruments.notice(a, written.basis) for a in applicable(data.actions, written.basis))
+    binder = _Binder(instruments, days, notices, day, past)
+    bindings = {BENCHMARK: binder.bind(BENCHMARK, [written.benchmark] if written.benchmark else [])}
+    index = next(iter(bindings[BENCHMARK].values()), None)
+    for spec in written.portfolios:
+        takes_all = spec.name in written.take_all
+        bindings[spec.name] = (
+            binder.all(spec.symbols, index) if takes_all else binder.bind(spec.name, spec.symbols)
+        )
+    portfolios = sharing_fits([_bound(spec, bindings[spec.name], index) for spec in written.portfolios])
+
+    traded = _with_received(
+        {s for spec in portfolios for s in spec.symbols} | (past.held if past else set()), notices
+    )
+    symbols = traded | _with_received({index} if index else set(), notices)
+    if days:
+        calendar.between(days[0].day, days[-1].day)  # load the whole range at once
+    with_volume: set[str] = set()
+    usable = without_false_zeros(usable_bars(days, symbols, calendar), with_volume)
+    priced = [place for place, bars in enumerate(usable) if not traded.isdisjoint(bars.closes)]
+    kept = tuple(usable[priced[0] : priced[-1] + 1]) if priced else ()
+    odd_days = tuple(
+        bars.only(symbols)
+        for bars in days
+        if kept and kept[0].day <= bars.day
+        if not symbols.isdisjoint(bars.closes) and calendar.session(bars.day).day != bars.day
+    )
+    ours = tuple(each for each in notices if each.instrument in symbols)
+    in_use = tuple(sorted(symbols))
+    return Listing(
+        instruments, portfolios, bindings, in_use, kept, ours, odd_days, last_days(kept), with_volume
+    )
+
+
+class _Binder:
+    def __init__(
+        self,
+        instruments: Instruments,
+        days: Sequence[DailyBars],
+        notices: Sequence[Notice],
+        day: date,
+        past: Past | None,
+    ) -> None:
+        self._instruments, self._days, self._day, self._past = instruments, days, day, past
+        self._last_priced, self._received = last_days(days), {each.other for each in notices}
+
+    def bind(self, name: str, symbols: Sequence[str]) -> dict[str, str]:
+        """A symbol keeps its meaning, unless its instrument is now listed under another name too."""
+        kept = {s: instrument for s, instrument in self._stored(name).items() if s in symbols}
+        while True:
+            fresh = {symbol: self._meaning(symbol, self._day) for symbol in symbols if symbol not in kept}
+            if not (taken := [symbol for symbol, instrument in kept.items() if instrument in fresh.values()]):
+                return kept | fresh
+            kept = {symbol: instrument for symbol, instrument in kept.items() if symbol not in taken}
+
+    def all(self, tickers: Sequence[str], index: str | None) -> dict[str, str]:
+        """Every company that has had one of `tickers`. Those that no ticker means go by their ids."""
+        bound = {ticker: self._meaning(ticker, self._day) for ticker in tickers}
+        owners = {each for ticker in tickers for each in self._instruments.owners(ticker)} - {*bound.values()}
+        bound |= {f"#{each}": each for each in sorted(owners & self._last_priced.keys())}
+        return {s: each for s, each in bound.items() if each != index and not self._is_echo(each)}
+
+    def _stored(self, name: str) -> Mapping[str, str]:
+        if (past := self._past) is None or past.bindings is not None:
+            return (past.bindings or {}).get(name, {}) if past else {}
+        written = past.portfolios[name].settings["symbols"] if name in past.portfolios else ()
+        return {symbol: self._meaning(symbol, past.first_day) for symbol in written}  # of format 1
+
+    def _meaning(self, ticker: str, day: date) -> str:
+        """Its owner on `day`. If that has no prices then, the next owner; failing that, the one before."""
+        if len(owners := self._instruments.owners(ticker)) == 1:
+            return owners[0]
+        place = owners.index(self._instruments.of(ticker, day))
+        ordered = [*owners[place:], *reversed(owners[:place])]
+        latest = max((bars.day for bars in self._days if bars.day <= day), default=date.min)
+        priced = [each for each in ordered if each in self._last_priced and not self._is_echo(each)]
+        return next((each for each in priced if self._last_priced[each] >= latest), [*priced, owners[0]][0])
+
+    def _is_echo(self, instrument: str) -> bool:
+        """Whether its prices are merely those under an old ticker that go on, without a break, after a
+        rename.
+        """
+        if (since := self._instruments.began(instrument)) is None or instrument in self._received:
+            return False
+        return instrument in next((bars.closes for bars in self._days if bars.day >= since), ())
+
+
+def _with_received(symbols: set[str], notices: Iterable[Notice]) -> set[str]:
+    for each in notices:
+        symbols |= {each.other} if each.other and each.instrument in symbols else set()
+    return symbols
+
+
+def _bound(spec: PortfolioSpec, bound: dict[str, str], index: str | None) -> PortfolioSpec:
+    spec = replace(spec, symbols=tuple(sorted(set(bound.values()))), benchmark=index, bound=bound)
+    if all(symbol == instrument for symbol, instrument in bound.items()):
+        return spec
+
+    def meant(symbols: Iterable[str]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(bound[symbol] for symbol in symbols if symbol in bound))
+
+    def within(model: Any) -> Any:
+        if not getattr(model, "named_symbols", ()):
+            return model
+        if hasattr(model, "models"):
+            return replace(model, models=tuple(map(within, model.models)))
+        return replace(model, groups={name: meant(symbols) for name, symbols in model.groups.items()})
+
+    groups = {
+        name: replace(group, symbols=meant(group.symbols)) for name, group in spec.strategy.groups.items()
+    }
+    return replace(spec, strategy=replace(spec.strategy, groups=groups), model=within(spec.model))
