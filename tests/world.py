@@ -58,7 +58,8 @@ class Vendor(Feed):
     def __init__(self):
         self.info = FeedInfo(label="a vendor", basis="raw", is_live=True, poll_seconds=300.0)
         self.changes, self.actions, self.is_down = {}, [], False
-        self.price("01-02", A=10.0, B=20.0)
+        self.hidden = {}  # by day, the symbols whose closes it does not have yet
+        self.changes[date.min] = {"A": 10.0, "B": 20.0}
 
     def price(self, since, **prices):
         self.changes.setdefault(day(since), {}).update(prices)
@@ -67,13 +68,19 @@ class Vendor(Feed):
         found = {
             s: p for since in sorted(self.changes) if since <= on for s, p in self.changes[since].items()
         }
-        return {symbol: price for symbol, price in found.items() if price}
+        return {
+            symbol: price
+            for symbol, price in found.items()
+            if price and symbol not in self.hidden.get(on, ())
+        }
 
     async def fetch(self, symbols, first, last):
         if self.is_down:
             raise FeedError("cut")
         days = [
-            DailyBars(s.day, self.closes(s.day)) for s in CALENDAR.between(first, last) if s.close <= now()
+            DailyBars(s.day, self.closes(s.day)).only(symbols)
+            for s in CALENDAR.between(first, last)
+            if s.close <= now()
         ]
         return FeedData(days, [action for action in self.actions if first <= action.day <= last])
 

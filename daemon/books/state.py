@@ -35,6 +35,7 @@ class PortfolioState(Struct):
         tuple[str, int, float, int, int, bool]
     ] = []  # the holdings at that tick, as the ledger's Mark
     alerted: list[int] = []  # the levels of VaR that it has passed since then
+    closed_out: dict[str, tuple[int, float]] = {}  # shares and price, where a delisting was only presumed
     receivables: list[Receivable] = []
     exposure: dict[str, float] = {}  # the weights behind the forecast that awaits its outcome
     awaited_var: dict[str, float] = {}  # that forecast, under names such as var_95 and raw_var_95

@@ -7,10 +7,11 @@ a new hearing, so a quarantine ends by itself when the feed mends what caused it
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 from msgspec.structs import replace
 
+from daemon.engine.late_closes import LateCloses
 from daemon.engine.reception import News
 from daemon.engine.register import Register
 from daemon.market.actions import Action
@@ -18,14 +19,12 @@ from daemon.market.bars import DailyBars
 from daemon.market.doubts import Doubt
 from daemon.market.moves import Move, jump_limit, moves_across
 from daemon.market.notices import Notice, in_order
-from daemon.market.revisions import Correction
 from daemon.market.withheld import Suspect, Withheld
 from daemon.portfolio.book import QUARANTINED, UNCONFIRMED, Context
 from daemon.store.reader import load_withheld
 
 _LARGE_DIVIDEND = 0.1  # of the price
 _LATELY = 5  # days
-_REWRITTEN_DAYS = 3  # with raw closes that differ, from which on it is a rewrite and not a correction
 
 
 class Screen:
@@ -39,7 +38,10 @@ class Screen:
         self._context, self._history, self._doubts = context, context.history, context.doubts
         self._limit, self._register = jump_limit(max_jump), Register(context)
         self._state: Withheld = load_withheld(context.store.reader)
-        self._news = News(date.min, [])
+        self._late, self._news = (
+            LateCloses(context, self._register, self._state, self._limit),
+            News(date.min, []),
+        )
         for symbol in (symbol for each in self._state.notices for symbol in each.instruments):
             self._history.track(symbol)
         self._save()
@@ -49,11 +51,7 @@ class Screen:
         return self._state.quarantine
 
     def unsettled_since(self) -> date:
-        days = [
-            *(each.since for each in self._state.suspects.values()),
-            *(n.day for n in self._state.notices),
-        ]
-        return min(days, default=date.max)
+        return self._state.since
 
     def expected(self, day: date) -> set[str]:
         """The instruments from which a close on `day` is to be expected."""
@@ -80,31 +78,19 @@ class Screen:
 
     def review(self) -> list[Notice]:
         """Judge what concerns the closed days: late actions, and late or corrected closes."""
-        admitted = self._admit_late_notices()
-        self._correct_closes(self._news.corrections)
-        self._news = news = News(self._news.first, [], self._news.days)
-        history, stored = self._history, {bars.day: bars.closes for bars in self._history.recent}
-        for symbol in [s for s in history.symbols if s not in history.ended] if news.days else ():
-            last_day, last = history.last_close(symbol)
-            if any(each.day <= last_day for each in self._pending(symbol)):
-                continue  # a late action is contradicted
-            told = [bars for bars in news.days if symbol in bars.closes]
-            for bars in told:
-                if bars.day < last_day and symbol not in stored.get(bars.day, ()):
-                    self._fill_gap(symbol, bars)
-            suspect = self.quarantine.get(symbol)
-            if told and suspect and suspect.since > told[-1].day and not self._ends(symbol, suspect.since):
-                self._release(symbol)  # the feed has taken the close back
-            for bars in (bars for bars in told if bars.day > last_day):
-                if (found := self._judge(symbol, bars, last_day, last)) is not None:
-                    admitted += found
-                    self._store_late(symbol, bars)
-                    last_day, last = bars.day, bars.closes[symbol]
-                elif symbol in self.quarantine:
-                    break
-            end = next((b for b in news.days if b.day > last_day and self._ends(symbol, b.day)), None)
-            if end and ((suspect := self.quarantine.get(symbol)) is None or suspect.since >= end.day):
-                admitted += self._judge(symbol, end, last_day, last) or []
+        admitted, news = self._admit_late_notices(), self._news
+        self._late.correct(news)
+        self._news = News(news.first, [], news.days)
+        stored = {bars.day: bars.closes for bars in self._history.recent}
+        for symbol in (
+            self._givers_last(set(self._history.symbols) - self._history.ended) if news.days else ()
+        ):
+            last_day = self._history.last_close(symbol)[0]
+            for bars in news.days:
+                if bars.day < last_day and symbol in bars.closes and symbol not in stored.get(bars.day, ()):
+                    self._late.fill_gap(symbol, bars, news)
+            if not any(each.day <= last_day for each in self._pending(symbol)):  # or that is contradicted
+                admitted += self._catch_up(symbol, news.days)
         self._save()
         return admitted
 
@@ -128,16 +114,15 @@ class Screen:
         """A session's bars, less those that are withheld, and the notices that they confirm."""
         history, state = self._history, self._state
         bars, admitted = bars.only(history.symbols), []
-        doubted = {each.instrument for each in state.notices} | state.suspects.keys()
+        doubted = {each.instrument for each in state.notices} | state.suspects.keys() | state.presumed.keys()
         if self._context.is_live:
             doubted |= {
                 s for s, close in bars.closes.items() if s not in history.ended and self._jumps(s, close)
             }
-        self._note_resumptions(bars)
         if not doubted:
             return bars, []
         admitted, withheld = self._admit_late_notices(), set()
-        for symbol in sorted(s for s in doubted if s in bars.closes or self._ends(s, bars.day)):
+        for symbol in self._givers_last(s for s in doubted if s in bars.closes or self._ends(s, bars.day)):
             if suspect := self.quarantine.get(symbol):
                 suspect.price, found = bars.closes.get(symbol, suspect.price), None
             else:
@@ -196,8 +181,39 @@ class Screen:
         self._state.notices = in_order([*self._state.notices, *notices])
         self._save()
 
+    def _catch_up(self, symbol: str, days: Sequence[DailyBars]) -> list[Notice]:
+        """Take its closes after the last stored one, for as long as they can be believed."""
+        (last_day, last), admitted = self._history.last_close(symbol), []
+        told, suspect = [bars.day for bars in days if symbol in bars.closes], self.quarantine.get(symbol)
+        if told and suspect and suspect.since > told[-1] and not self._ends(symbol, suspect.since):
+            self._release(symbol)  # the feed has taken the close back
+        for bars in days:
+            is_ending = self._ends(symbol, bars.day)
+            if bars.day <= last_day or not (is_ending or symbol in bars.closes):
+                continue
+            if (found := self._judge(symbol, bars, last_day, last)) is not None:
+                admitted += found
+                if is_ending:
+                    break
+                self._late.store(symbol, bars)
+                last_day, last = bars.day, bars.closes[symbol]
+            elif bars.day > self._state.wrong_to.get(symbol, date.min):
+                break
+        return admitted
+
     def _pending(self, symbol: str) -> list[Notice]:
         return [each for each in self._state.notices if each.instrument == symbol]
+
+    def _givers_last(self, symbols: Iterable[str]) -> list[str]:
+        """A deal is valued at the price of what it gives, so that is judged first."""
+        givers = {each.instrument for each in self._state.notices if each.other}
+        return sorted(symbols, key=lambda symbol: (symbol in givers, symbol))
+
+    def _is_in_doubt(self, symbol: str, day: date) -> bool:
+        suspect = self.quarantine.get(symbol)
+        is_unconfirmed = any(e.day < day and self._is_large(e) for e in self._pending(symbol))
+        is_unconfirmed |= any(e.day == day and e.kind == "split" for e in self._pending(symbol))
+        return is_unconfirmed or bool(suspect and suspect.since <= day)
 
     def _ends(self, symbol: str, day: date) -> bool:
         return any(each.is_ending and each.day <= day for each in self._pending(symbol))
@@ -226,9 +242,18 @@ class Screen:
         due = [each for each in self._pending(symbol) if each.day <= bars.day]
         if not last:
             return self._admit(due)
-        others = {s: self._history.prices[s] for e in due if (s := e.other or "") in self._history.prices}
-        booked = self._register.between(symbol, last_day, bars.day)
-        move = Move.of(symbol, bars.day, last, booked + due, others | bars.closes)
+        prices = dict(bars.closes)
+        for other, day in ((each.other, each.day) for each in due if each.other):
+            if self._is_in_doubt(other, day):
+                return None
+            is_wrong = other in prices and bars.day <= self._state.wrong_to.get(other, date.min)
+            if other in self._history.prices and (
+                other not in prices or (is_wrong and self._jumps(other, prices[other]))
+            ):
+                prices[other] = self._history.prices[other]
+        move = Move.of(
+            symbol, bars.day, last, self._register.between(symbol, last_day, bars.day) + due, prices
+        )
         suspect = self._state.suspects.get(symbol)
         is_accepted = suspect and suspect.is_accepted
         if suspect and is_accepted and bars.day > suspect.since:  # the feed has not given that close again
@@ -239,7 +264,7 @@ class Screen:
             return None
         self._release(symbol)
         self._note_doubts(move, bool(is_accepted))
-        return self._admit(each for each in move.notices if each.unpriced() in due)
+        return self._resumed(move) + self._admit(each for each in move.notices if each.unpriced() in due)
 
     def _objects(self, move: Move) -> bool:
         return move.is_contradiction(self._limit) or (self._context.is_live and move.is_jump(self._limit))
@@ -277,10 +302,8 @@ class Screen:
             admitted.append(self._register.enter(each))
             if each.day <= (self._history.day or date.min):
                 self._context.restatement.owe(each.day, *each.instruments)
-            if each.is_ending and (day := self._state.presumed.pop(each.instrument, None)):
-                late = f"the {each.action.terms} of {each.action.symbol} on {each.day} came too late"
-                message = f"{late}: it was closed out on {day}. `tailkeeper run --fresh` starts over"
-                self._doubts.announce(Doubt("closed out", each.instrument, day, message))
+            if each.is_ending:
+                self._state.presumed.pop(each.instrument, None)
         return admitted
 
     def _suspect(self, move: Move) -> None:
@@ -313,64 +336,19 @@ class Screen:
             message = f"{gives}. It is valued so that there was no gain or loss; add its prices to the feed"
             self._doubts.announce(Doubt("implied", move.instrument, move.day, message))
 
-    def _note_resumptions(self, bars: DailyBars) -> None:
-        for symbol in [symbol for symbol in self._state.presumed if symbol in bars.closes]:
-            day, ticker = self._state.presumed.pop(symbol), self._context.instruments.ticker(symbol, bars.day)
-            again = f"{ticker} has a price again on {bars.day}, so its close-out on {day} was no delisting"
-            self._doubts.announce(Doubt("closed out", symbol, day, f"{again}. Raise [market] delist_after"))
-            self._save()
-
-    def _fits(self, symbol: str, day: date, close: float) -> bool:
-        """Whether a close among stored ones follows from the one before it."""
-        earlier = [bars for bars in self._history.recent if bars.day < day and symbol in bars.closes]
-        if not earlier:
-            return True
-        booked = [e for e in self._register.between(symbol, earlier[-1].day, day) if not e.is_ending]
-        closes = next((bars.closes for bars in self._news.days if bars.day == day), {}) | {symbol: close}
-        return not Move.of(symbol, day, earlier[-1].closes[symbol], booked, closes).is_jump(self._limit)
-
-    def _fill_gap(self, symbol: str, bars: DailyBars) -> None:
-        if bars.day < self._history.recent[0].day:
-            return  # it may well be stored
-        if self._fits(symbol, bars.day, bars.closes[symbol]):
-            self._store_late(symbol, bars)
-        elif bars.day > self._state.wrong_to.get(symbol, date.min):
-            self._refuse_close(symbol, bars.day, bars.closes[symbol])
-
-    def _correct_closes(self, corrections: Sequence[Correction]) -> None:
-        for symbol in dict.fromkeys(each.instrument for each in corrections):
-            own = [each for each in corrections if each.instrument == symbol]
-            large = [each for each in own if abs(each.new / each.old - 1.0) > 5e-3]
-            if self._context.is_raw and len(large) >= _REWRITTEN_DAYS:
-                if large[-1].day > self._state.rewritten_to.get(symbol, date.min):
-                    ticker, change = (
-                        self._context.instruments.ticker(symbol),
-                        large[-1].new / large[-1].old - 1,
-                    )
-                    what = (
-                        f"the feed has rewritten the history of {ticker} by {change:+.2%} up to "
-                        f"{large[-1].day}"
-                    )
-                    cure = "the stored prices stand. Check that the feed's are raw"
-                    self._doubts.announce(Doubt("rewrite", symbol, large[-1].day, f"{what}; {cure}"))
-                self._state.rewritten_to[symbol] = large[-1].day
-            for each in (each for each in own if each.day > self._state.rewritten_to.get(symbol, date.min)):
-                if self._fits(symbol, each.day, each.new):
-                    self._store_late(symbol, DailyBars(each.day, {symbol: each.new}))
-                else:
-                    self._refuse_close(symbol, each.day, each.new)
-
-    def _refuse_close(self, symbol: str, day: date, close: float) -> None:
-        what = (
-            f"the feed now has {self._context.instruments.ticker(symbol, day)} closing at {close:g} on {day}"
-        )
-        message = f"{what}, which is a jump from the day before and is not used. Check the feed"
-        self._doubts.announce(Doubt("late jump", symbol, day, message))
-
-    def _store_late(self, symbol: str, bars: DailyBars) -> None:
-        self._context.store.records.prices(bars.only([symbol]))
-        self._context.restatement.owe(bars.day, symbol)
-        self._note_resumptions(bars.only([symbol]))
+    def _resumed(self, move: Move) -> list[Notice]:
+        """A close-out that was presumed is settled at the first real price."""
+        if (day := self._state.presumed.get(move.instrument)) is None or any(
+            e.is_ending for e in move.notices
+        ):
+            return []
+        del self._state.presumed[move.instrument]
+        ticker = self._context.instruments.ticker(move.instrument, move.day)
+        again = f"{ticker} has a price again on {move.day}, so its close-out on {day} was no delisting"
+        message = f"{again}, and is settled at that price. To hold on for longer, raise [market] delist_after"
+        self._doubts.announce(Doubt("presumed", move.instrument, day, message), again=True)
+        action = Action("delisting", ticker, max(move.day, day + timedelta(days=1)), amount=move.worth)
+        return [Notice(action, move.instrument, source="presumed")]
 
     def _save(self) -> None:
         state, withheld = self._state, self._context.withheld

@@ -153,9 +153,11 @@ class TradingDay:
     async def _close_out_the_silent(self, session: Session) -> None:
         """A holding is taken to be delisted after a long silence, unless the feed shows it to be a halt."""
         history, day = self._context.history, session.day
-        held = {s for p in self.portfolios if p.venue.entitlements.pays for s in p.book.ledger.shares}
+        unpriced = ((p, s) for p in self.portfolios for s in p.book.ledger.shares.keys() - history.fresh(day))
+        if not (held := {symbol for p, symbol in unpriced if p.venue.may_close_out(symbol)}):
+            return
         waiting = {each.instrument for p in self.portfolios for each in p.book.state.waiting_actions}
-        for symbol in sorted(held.difference(history.fresh(day), self._context.withheld, waiting)):
+        for symbol in sorted(held.difference(self._context.withheld, waiting)):
             if history.silence(symbol) >= self._settings.delist_after and not self._delivery.may_resume(
                 symbol, day
             ):
@@ -164,7 +166,8 @@ class TradingDay:
 
     async def _close(self, session: Session) -> None:
         day, self._closed = session.day, session
-        equities = [await portfolio.close(day) for portfolio in self.portfolios]
+        in_question = min(self._screen.unsettled_since(), self._context.doubts.open_since())
+        equities = [await portfolio.close(day, in_question) for portfolio in self.portfolios]
         is_month_end = self._context.calendar.after(day).day.month != day.month
         level = logging.INFO if is_month_end or self._context.is_watched else logging.DEBUG
         if log.isEnabledFor(level):

@@ -19,6 +19,7 @@ from daemon.market.notices import Notice
 Value = TypeVar("Value")
 
 _DAY = timedelta(days=1)
+_LOST = ".OLD"  # added to the ticker of an instrument that has lost it
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,10 @@ class Instruments:
         label = _in_force(labels, day)
         return label.ticker if label else instrument.partition("#")[0]
 
+    def displaced_from(self, ticker: str, day: date) -> str | None:
+        """The instrument that lost `ticker` to another on `day`, with no new one of its own."""
+        return next((e.instrument for e in self._owners.get(ticker + _LOST, ()) if e.since == day), None)
+
     def began(self, instrument: str) -> date | None:
         """The day from which it has its first ticker, if another had that before."""
         first = self._names.get(instrument, [None])[0]
@@ -85,7 +90,7 @@ class Instruments:
 
     def tickers(self, instruments: Iterable[str], day: date) -> tuple[str, ...]:
         """Of those that a feed can be asked for on `day`."""
-        return tuple(sorted({self.ticker(each, day) for each in instruments} - self._displaced))
+        return tuple(sorted({t for each in instruments if not (t := self.ticker(each, day)).endswith(_LOST)}))
 
     def labelled(self, values: Mapping[str, Value], day: date) -> Mapping[str, Value]:
         """The same, by ticker."""
@@ -113,7 +118,7 @@ class Instruments:
         """Call `identified` on the feed's bars first: they show whether a ticker has a new owner."""
         ticker, day = action.symbol, action.day
         owner, before = self.of(ticker, day), self.of(ticker, day - _DAY)
-        is_displaced = self.ticker(before, day) in self._displaced
+        is_displaced = self.displaced_from(ticker, day) is not None
         if action.kind == "rename" or (action.kind in ("merger", "delisting") and is_displaced):
             owner = before
         while owner in self._vacant:  # filed under a ticker that the company has given up
@@ -149,10 +154,6 @@ class Instruments:
             self._unstored = [label for label in self._unstored if label.known_on > day]
         return due
 
-    @property
-    def _displaced(self) -> set[str]:
-        return {ticker for ticker in self._owners if ticker.endswith(".OLD")}
-
     def _starts(self, ticker: str, day: date) -> bool:
         labels = self._owners.get(ticker, ())
         return any(e.since == day and e.is_name and e.instrument != f"{ticker}#{day}" for e in labels)
@@ -175,7 +176,7 @@ class Instruments:
                 if is_same and holder in stored and mover not in stored:
                     labels.append(Label(old, self._since(old, eve), mover := holder, day))
                 elif has_past and not (is_same and holder not in stored):
-                    labels.append(Label(f"{new}.OLD", day, holder, day))
+                    labels.append(Label(new + _LOST, day, holder, day))
                 else:
                     labels.append(Label(new, self._since(new, eve), mover, day, is_name=False))
             labels.append(Label(new, day, mover, day))

@@ -28,3 +28,9 @@ class Withheld(Struct):
     @property
     def quarantine(self) -> dict[str, Suspect]:
         return {symbol: each for symbol, each in self.suspects.items() if not each.is_accepted}
+
+    @property
+    def since(self) -> date:
+        """The first day that is still in question."""
+        days = [*(each.since for each in self.suspects.values()), *(each.day for each in self.notices)]
+        return min(days, default=date.max)

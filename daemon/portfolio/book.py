@@ -17,7 +17,7 @@ from daemon.portfolio.selector import Selector
 from daemon.store.doubts import Doubts
 from daemon.store.notifier import Notifier
 from daemon.store.restatement import Restatement
-from daemon.store.resume import MOVES_KEPT, Progress
+from daemon.store.resume import Progress, moves_from
 from daemon.store.writer import Writer
 from riskmodels.realized.measures import RealizedDay
 
@@ -96,11 +96,11 @@ class Book:
             prices = per_old_share(prices, waiting)
         return self.ledger.value(prices, fresh)
 
-    def close(self) -> None:
+    def close(self, in_question: date) -> None:
         self._closed_at = self.session.close
         self.session = self.context.calendar.after(self.session.day)
-        oldest = self.session.open - MOVES_KEPT
-        while self.moves and self.moves[0][0] < oldest:
+        oldest = moves_from(self.state, min(in_question, self.session.day))
+        while self.moves and self.moves[0][0].date() < oldest:
             self.moves.popleft()
 
     def save_state(self) -> None:

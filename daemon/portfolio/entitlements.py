@@ -2,6 +2,7 @@
 
 import logging
 import math
+from datetime import timedelta
 from fractions import Fraction
 
 from brokers.money import cents, exact
@@ -38,6 +39,8 @@ class Entitlements:
         if notice.kind in ("dividend", "refund"):
             self._dividend(notice)
             return
+        if notice.is_ending and notice.instrument in book.state.closed_out:
+            self._settle_close_out(notice)
         self._carry_remainders(notice)
         if not self._undo_accepted(notice):
             return
@@ -96,25 +99,39 @@ class Entitlements:
 
     def _rename(self, notice: Notice) -> None:
         """The instrument stays. The two entries keep the journal's sums by ticker true."""
-        book, symbol, action = self._book, notice.instrument, notice.action
-        if held := book.ledger.shares.get(symbol, 0):
-            cost = book.ledger.cost_of(symbol, held)
-            self._post(notice, Entry("rename", symbol, -held, cost_cents=-cost), "out", action.symbol)
-            self._post(notice, Entry("rename", symbol, held, cost_cents=cost), "in", action.new_symbol)
-            book.note("rename", f"{action.symbol} is now {action.new_symbol}")
+        book, ticker = self._book, self._book.context.instruments.ticker
+        displaced = book.context.instruments.displaced_from(notice.action.new_symbol or "", notice.day)
+        for symbol, part in ((displaced, " displaced"), (notice.instrument, "")):
+            if symbol and (held := book.ledger.shares.get(symbol, 0)):
+                old, new = ticker(symbol, notice.day - timedelta(days=1)), ticker(symbol, notice.day)
+                cost = book.ledger.cost_of(symbol, held)
+                self._post(notice, Entry("rename", symbol, -held, cost_cents=-cost), f"out{part}", old)
+                self._post(notice, Entry("rename", symbol, held, cost_cents=cost), f"in{part}", new)
+                book.note("rename", f"{old} is now {new}")
 
     def _dividend(self, notice: Notice) -> None:
-        book, symbol, action = self._book, notice.instrument, notice.action
+        book, action = self._book, notice.action
         if not (self.pays and (owed := self._entitled(notice))):
             return
-        amount, due = cents(action.cash, owed), action.pay_day or action.day
+        amount = cents(action.cash, owed)
         log.debug("%s %s: dividend of %.2f from %s", action.day, book.name, amount / 100, action.symbol)
-        if due > book.session.day or book.ledger.cash_cents + amount < 0:
-            self._post(notice, Entry("dividend", symbol, receivable_cents=amount))
+        self._pay(notice, amount)
+
+    def _settle_close_out(self, notice: Notice) -> None:
+        book = self._book
+        shares, price = book.state.closed_out.pop(notice.instrument)
+        book.save_state()
+        if amount := cents(notice.worth_before(price, notice.other_price), shares) - cents(price, shares):
+            self._pay(notice, amount, "settled")
+
+    def _pay(self, notice: Notice, amount: int, part: str = "") -> None:
+        book, symbol, due = self._book, notice.instrument, notice.action.pay_day or notice.day
+        if due > max(book.session.day, notice.day) or book.ledger.cash_cents + amount < 0:
+            self._post(notice, Entry("dividend", symbol, receivable_cents=amount), part)
             book.state.receivables.append(Receivable(notice.reference, symbol, amount, due))
             book.save_state()
         else:
-            self._post(notice, Entry("dividend", symbol, cash_cents=amount))
+            self._post(notice, Entry("dividend", symbol, cash_cents=amount), part)
 
     def _split(self, notice: Notice) -> None:
         book, symbol, action = self._book, notice.instrument, notice.action
@@ -137,6 +154,9 @@ class Entitlements:
         if self.pays and (held := book.ledger.shares.get(symbol, 0)):
             price, cost = notice.worth_before(notice.price, 0.0), book.ledger.cost_of(symbol, held)
             self._post(notice, Entry("delisting", symbol, -held, cents(price, held), -cost, 0, price))
+            if notice.source == "presumed":
+                book.state.closed_out[symbol] = held, price
+                book.save_state()
             closed = f"{held} shares closed out at {price:g}"
             book.alert("delisting", f"{book.ticker(symbol)} has stopped trading: {closed}")
 

@@ -100,9 +100,9 @@ async def build_engine(
     session = calendar.session(outset.day)
     if plan.feed.has_ticks:
         await asyncio.to_thread(warm_up, session)
-    portfolios = []
+    in_question, portfolios = min(outset.day, load_withheld(reader).since, context.doubts.open_since()), []
     for name, link in links.items():
-        progress = load_progress(reader, name, link.state, listing.instruments, outset.day)
+        progress = load_progress(reader, name, link.state, listing.instruments, in_question)
         book = Book(link.spec, progress, context, selectors[link.spec.selection_key], session)
         portfolios.append(Portfolio(book, link.venue(book, progress), models.get(name), progress))
     return _assemble(outset, portfolios, context, on_day_closed)

@@ -24,9 +24,9 @@ class Doubts:
         self._known[doubt.key] = doubt
         self._records.doubt(doubt.key, doubt)
 
-    def announce(self, doubt: Doubt) -> None:
+    def announce(self, doubt: Doubt, again: bool = False) -> None:
         known = self._known.get(doubt.key)
-        if known is None or (doubt.is_open and known.message != doubt.message):
+        if again or known is None or (doubt.is_open and known.message != doubt.message):
             self.keep(doubt)
             self._notifier.alert("doubt", doubt.message)
 
@@ -46,6 +46,9 @@ class Doubts:
 
     def still_open(self) -> list[Doubt]:
         return [doubt for doubt in self._known.values() if doubt.is_open]
+
+    def open_since(self) -> date:
+        return min((doubt.day for doubt in self.still_open()), default=date.max)
 
     def dismiss(self, instrument: str) -> list[Doubt]:
         """They stay in the reports."""

@@ -113,7 +113,8 @@ class Restatement:
         symbols = abridge(sorted(self._instruments.ticker(each, last) for each in self.owed))
         days = f"{first}" if first == last else f"{first} to {last}"
         change = f"equity on {last} was {was / 100:,.2f}, and is {now / 100:,.2f}"
-        self._notifier.alert("restated", f"{days} valued again after late news of {symbols}: {change}", name)
+        tell = self._notifier.alert if any(old != new for _, old, new in changes) else self._notifier.note
+        tell("restated", f"{days} valued again after late news of {symbols}: {change}", name)
 
     def _valuations(
         self, name: str, state: PortfolioState, closes: Mapping[date, _Close]

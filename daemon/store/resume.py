@@ -32,7 +32,7 @@ from daemon.store.reader import (
 from riskmodels.realized.measures import RealizedDay
 from riskmodels.realized.trades import RECORD
 
-MOVES_KEPT = timedelta(days=60)  # enough to know who is owed the oldest action that a live feed can bring
+_LOOK_BACK = timedelta(days=60)  # well past the days that a live feed is asked for again
 
 
 @dataclass(frozen=True)
@@ -97,10 +97,15 @@ def load_past(reader: Reader) -> Past | None:
     )
 
 
+def moves_from(state: PortfolioState, day: date) -> date:
+    """To know who is owed a late action, changes in shares are kept from well before `day`."""
+    return min([day, *(each.day for each in state.waiting_actions)]) - _LOOK_BACK
+
+
 def load_progress(
     reader: Reader, name: str, state: PortfolioState, instruments: Instruments, day: date
 ) -> Progress:
-    """`day` is the first whose books are still open."""
+    """`day` is the first that is still in question."""
     ledger = Ledger()
     # Purchases are summed apart from sales, so that posting the sums equals posting each entry.
     for row in reader.rows(
@@ -117,7 +122,7 @@ def load_progress(
         """SELECT time, kind, coalesce(instrument, symbol), quantity, cash_cents, cost_cents FROM journal
            WHERE portfolio = ? AND quantity AND time >= ? ORDER BY id""",
         name,
-        str(day - MOVES_KEPT),
+        str(moves_from(state, day)),
     )
     opened = """SELECT max(date) FROM jobs
         WHERE job = 'open' AND date >= (SELECT min(since) FROM settings WHERE portfolio = ?)"""

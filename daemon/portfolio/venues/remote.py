@@ -110,9 +110,23 @@ class RemoteVenue(Venue):
             await self._poll(None)
 
     def take(self, notice: Notice) -> None:
+        shares = self._book.ledger.shares
+        if (
+            notice.source == "presumed"
+            and notice.instrument in shares
+            and not self.may_close_out(notice.instrument)
+        ):
+            return
         if self.entitlements.pays or notice.kind not in ("dividend", "refund"):
             self._book.state.waiting_actions.append(notice)
             self._book_actions()
+
+    def may_close_out(self, symbol: str) -> bool:
+        """Only once the broker has removed it."""
+        return (
+            self.entitlements.pays
+            and self._book.state.differences.get(symbol) == -self._book.ledger.shares[symbol]
+        )
 
     def confirms(self, notices: Sequence[Notice]) -> bool:
         symbol = notices[0].instrument

@@ -46,6 +46,10 @@ class Venue(ABC):
     async def end_session(self, session: Session) -> None:
         """End the orders whose time is up."""
 
+    def may_close_out(self, symbol: str) -> bool:
+        """Whether a holding whose prices have stopped is to be taken as delisted."""
+        return True
+
     def confirms(self, notices: Sequence[Notice]) -> bool:
         """Whether the broker has been seen to book these actions of one instrument."""
         return False

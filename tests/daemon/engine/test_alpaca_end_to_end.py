@@ -86,6 +86,12 @@ def test_history_is_paged_and_every_kind_of_action_is_read(market):
         "cash_mergers", acquiree_symbol="A", rate=11, effective_date="2018-01-09", process_date="2018-01-09"
     )
     market.add_action("worthless_removals", symbol="B", process_date="2018-03-01")
+    market.add_action("spin_offs", source_symbol="A", source_rate=4, new_symbol="D", new_rate=1, **day)
+    deal = {"effective_date": "2018-01-09", "process_date": "2018-01-09", "acquirer_symbol": "E"}
+    market.add_action("stock_mergers", acquiree_symbol="B", acquiree_rate=1, acquirer_rate=0.895, **deal)
+    market.add_action(
+        "stock_and_cash_mergers", acquiree_symbol="A", acquiree_rate=2, acquirer_rate=1, cash_rate=7.8, **deal
+    )
     market.add_bar("C", "2018-01-08T05:00:00Z", 60.0)
     data = asyncio.run(
         Alpaca(url=market.url).open(None).fetch(["A", "B"], date(2018, 1, 1), date(2018, 1, 9))
@@ -99,6 +105,9 @@ def test_history_is_paged_and_every_kind_of_action_is_read(market):
         Action("split", "B", date(2018, 1, 5), ratio=Fraction(1, 3)),
         Action("rename", "B", date(2018, 1, 8), new_symbol="C"),
         Action("delisting", "A", date(2018, 1, 9), amount=11),
+        Action("spin-off", "A", date(2018, 1, 5), Fraction(1, 4), new_symbol="D"),
+        Action("merger", "B", date(2018, 1, 9), Fraction("0.895"), new_symbol="E"),
+        Action("merger", "A", date(2018, 1, 9), Fraction(1, 2), 3.9, new_symbol="E"),
     ]
 
 

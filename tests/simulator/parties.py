@@ -1,0 +1,96 @@
+"""A vendor and a broker that know the truth, and tell it late, wrongly or not at all."""
+
+from dataclasses import dataclass
+from datetime import date
+from fractions import Fraction
+
+from brokers import Account, Fill, OrderReport, OrderStatus
+from daemon.feeds import Action, DailyBars, Feed, FeedData, FeedError, FeedInfo
+from tests.simulator import truth
+from tests.world import CALENDAR, Remote, now
+
+
+@dataclass
+class Told:
+    """An action, or a close, that the vendor gives from the day `since` until the day `until`."""
+
+    what: Action | float | None
+    since: date = date.min
+    until: date = date.max
+
+    def holds(self, today):
+        return self.since <= today < self.until
+
+
+class Vendor(Feed):
+    """`misprints` replace a company's close of a day, or with None hide it."""
+
+    def __init__(self, companies):
+        self.info = FeedInfo(label="a vendor", basis="raw", is_live=True, poll_seconds=3600.0)
+        self.companies, self.actions, self.misprints, self.is_down = companies, [], {}, False
+
+    async def fetch(self, symbols, first, last):
+        if self.is_down:
+            raise FeedError("cut")
+        today, days = now().date(), []
+        for day in (session.day for session in CALENDAR.between(first, last) if session.close <= now()):
+            days.append(bars := DailyBars(day))
+            for company in self.companies:
+                if (close := company.close(day)) and (ticker := company.ticker(day)) in symbols:
+                    misprint = self.misprints.get((company, day))
+                    if close := misprint.what if misprint and misprint.holds(today) else close:
+                        bars.closes[ticker] = float(close)
+        told = [each.what for each in self.actions if each.holds(today) and first <= each.what.day <= last]
+        return FeedData(days, [a for a in told if a.symbol in symbols or a.new_symbol in symbols])
+
+
+class Broker(Remote):
+    """Keeps the true account. It cancels a company's orders when an action changes its shares or its name."""
+
+    def __init__(self, cash, companies):
+        super().__init__()
+        self.true, self.trades, self._companies, self._of = truth.Account(Fraction(cash)), [], companies, {}
+        self.day = now().date()  # up to which it has booked actions
+
+    def begin(self, day, events):
+        for event in events:
+            self.true.undergo(event)
+        changed = {each.company for each in events if each.shares != 1 or each.other}
+        changed |= {each for each in self._companies if each.ticker(day) != each.ticker(self.day)}
+        self._end([order for order in self.working() if self._of[order.id] in changed], OrderStatus.CANCELLED)
+        self.day = day
+
+    def end_day(self):
+        self._end([order for order in self.working() if order.deadline <= now()], OrderStatus.EXPIRED)
+
+    def match(self, share):
+        """Fill that `share` of what is left of each order."""
+        for order in self.working():
+            company, fills = self._of[order.id], self.known[order.id].fills
+            left = order.quantity - sum(fill.quantity for fill in fills)
+            if (price := company.close(self.day)) and (quantity := int(left * share)):
+                if quantity * price > self.true.cash:
+                    continue
+                self.true.trade(company, quantity, price)
+                self.trades.append((self.day, company, quantity, price))
+                fills += (Fill(str(len(fills)), now(), quantity, float(price), 0),)
+                status = OrderStatus.FILLED if quantity == left else OrderStatus.OPEN
+                self.known[order.id] = OrderReport(order.id, status, fills)
+
+    def _end(self, orders, status):
+        for order in orders:
+            self.known[order.id] = OrderReport(order.id, status, self.known[order.id].fills)
+            del self.orders[order.id]
+
+    async def submit(self, order):
+        await super().submit(order)
+        alive = (each for each in self._companies if each.price(self.day))
+        company = next((each for each in alive if each.ticker(self.day) == order.symbol), None)
+        self._of[order.id] = company
+        if company is None or self.true.shares[company] + order.quantity < 0:
+            self._end([order], OrderStatus.REJECTED)
+        await self._called("reply")  # which can be lost after the order was taken
+
+    async def account(self):
+        await self._called("account")
+        return Account(round(100 * self.true.cash), self.true.by_ticker(self.day))
