@@ -21,13 +21,17 @@ class LateCloses:
         self._register, self._state, self._limit = register, state, limit
 
     def _fits(self, symbol: str, day: date, close: float, news: News) -> bool:
-        """Whether a close among stored ones follows from the one before it."""
-        earlier = [bars for bars in self._history.recent if bars.day < day and symbol in bars.closes]
-        if not earlier:
+        """Whether a close among stored ones agrees with the one before it, or else with the one after."""
+        stored = [bars for bars in self._history.recent if bars.day != day and symbol in bars.closes]
+        others = next((bars.closes for bars in news.days if bars.day == day), {})
+        own, earlier = DailyBars(day, others | {symbol: close}), [bars for bars in stored if bars.day < day]
+        if not stored:
             return True
-        booked = [e for e in self._register.between(symbol, earlier[-1].day, day) if not e.is_ending]
-        closes = next((bars.closes for bars in news.days if bars.day == day), {}) | {symbol: close}
-        return not Move.of(symbol, day, earlier[-1].closes[symbol], booked, closes).is_jump(self._limit)
+        first, second = (earlier[-1], own) if earlier else (own, stored[0])
+        booked = [e for e in self._register.between(symbol, first.day, second.day) if not e.is_ending]
+        return not Move.of(symbol, second.day, first.closes[symbol], booked, second.closes).is_jump(
+            self._limit
+        )
 
     def fill_gap(self, symbol: str, bars: DailyBars, news: News) -> None:
         if bars.day < self._history.recent[0].day:
@@ -65,7 +69,7 @@ class LateCloses:
         what = (
             f"the feed now has {self._context.instruments.ticker(symbol, day)} closing at {close:g} on {day}"
         )
-        message = f"{what}, which is a jump from the day before and is not used. Check the feed"
+        message = f"{what}, which is a jump and is not used. Check the feed"
         self._doubts.announce(Doubt("late jump", symbol, day, message))
 
     def store(self, symbol: str, bars: DailyBars) -> None:

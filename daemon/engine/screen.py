@@ -36,14 +36,12 @@ class Screen:
         """`held` gives the instruments that the portfolios hold."""
         self.benchmark, self._held_shares = benchmark, held
         self._context, self._history, self._doubts = context, context.history, context.doubts
-        self._limit, self._register = jump_limit(max_jump), Register(context)
+        self._limit, self.register = jump_limit(max_jump), Register(context)
         self._state: Withheld = load_withheld(context.store.reader)
         self._late, self._news = (
-            LateCloses(context, self._register, self._state, self._limit),
+            LateCloses(context, self.register, self._state, self._limit),
             News(date.min, []),
         )
-        for symbol in (symbol for each in self._state.notices for symbol in each.instruments):
-            self._history.track(symbol)
         self._save()
 
     @property
@@ -72,7 +70,7 @@ class Screen:
         state, self._news = self._state, news
         before = state.notices
         kept = [each for each in before if each.source != "feed" or each.day < news.first]
-        state.notices = in_order(kept + self._register.sift(news, state.refused, kept))
+        state.notices = in_order(kept + self.register.sift(news, state.refused, kept))
         self._save()
         return [each for each in state.notices if each not in before]
 
@@ -113,7 +111,9 @@ class Screen:
     def close(self, bars: DailyBars) -> tuple[DailyBars, list[Notice]]:
         """A session's bars, less those that are withheld, and the notices that they confirm."""
         history, state = self._history, self._state
-        bars, admitted = bars.only(history.symbols), []
+        bars = bars.only(history.symbols)
+        if self._news.days and self._news.days[-1].day < bars.day:
+            self._news.days.append(bars)  # for a ruling that comes before the next news
         doubted = {each.instrument for each in state.notices} | state.suspects.keys() | state.presumed.keys()
         if self._context.is_live:
             doubted |= {
@@ -143,7 +143,7 @@ class Screen:
         message = f"{ticker} had no price after {since}, and was closed out at {price:g} on {day}. {cure}"
         self._doubts.keep(Doubt("presumed", symbol, day, message))
         notice = Notice(Action("delisting", ticker, day), symbol, source="presumed", price=price)
-        return [self._register.enter(notice)]
+        return [self.register.enter(notice)]
 
     def accept(self, symbol: str) -> None:
         """The operator takes the withheld close and its actions as true."""
@@ -187,9 +187,9 @@ class Screen:
         told, suspect = [bars.day for bars in days if symbol in bars.closes], self.quarantine.get(symbol)
         if told and suspect and suspect.since > told[-1] and not self._ends(symbol, suspect.since):
             self._release(symbol)  # the feed has taken the close back
-        for bars in days:
+        for bars in [bars for bars in days if bars.day > last_day]:
             is_ending = self._ends(symbol, bars.day)
-            if bars.day <= last_day or not (is_ending or symbol in bars.closes):
+            if not (is_ending or symbol in bars.closes):
                 continue
             if (found := self._judge(symbol, bars, last_day, last)) is not None:
                 admitted += found
@@ -252,7 +252,7 @@ class Screen:
             ):
                 prices[other] = self._history.prices[other]
         move = Move.of(
-            symbol, bars.day, last, self._register.between(symbol, last_day, bars.day) + due, prices
+            symbol, bars.day, last, self.register.between(symbol, last_day, bars.day) + due, prices
         )
         suspect = self._state.suspects.get(symbol)
         is_accepted = suspect and suspect.is_accepted
@@ -276,7 +276,7 @@ class Screen:
             last_day, last = history.last_close(symbol)
             if not (late := [each for each in self._pending(symbol) if each.day <= last_day]):
                 continue
-            booked = self._register.between(symbol, date.min, last_day)
+            booked = self.register.between(symbol, date.min, last_day)
             moves = [m for m in moves_across(booked + late, list(history.recent)) if m.day >= late[0].day]
             suspect = self._state.suspects.get(symbol)
             if (bad := [m for m in moves if m.is_contradiction(self._limit)]) and not (
@@ -299,7 +299,7 @@ class Screen:
         admitted = []
         for each in list(notices):
             self._state.notices.remove(each.unpriced())
-            admitted.append(self._register.enter(each))
+            admitted.append(self.register.enter(each))
             if each.day <= (self._history.day or date.min):
                 self._context.restatement.owe(each.day, *each.instruments)
             if each.is_ending:

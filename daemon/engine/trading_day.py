@@ -14,7 +14,7 @@ from daemon.engine.intraday import Intraday
 from daemon.engine.reception import News
 from daemon.engine.screen import Screen
 from daemon.market.bars import DailyBars
-from daemon.market.notices import Notice, with_splits_joined
+from daemon.market.notices import Notice
 from daemon.portfolio.book import Context
 from daemon.portfolio.portfolio import Portfolio
 from daemon.store.resume import load_history
@@ -112,7 +112,7 @@ class TradingDay:
 
     def _book(self, notices: list[Notice]) -> None:
         """Nothing here waits, so an action and its entries reach the disk together."""
-        for notice in with_splits_joined(notices):
+        for notice in self._screen.register.for_the_books(notices):
             self._intraday.latest.pop(notice.instrument, None)
             for portfolio in self.portfolios:
                 portfolio.venue.take(notice)

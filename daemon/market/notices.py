@@ -23,6 +23,7 @@ class Notice(Struct, frozen=True):
     what a share of each is worth just after it; for an ending, `price` is the last one.
 
     A merger's terms are in raw prices. If the feed's are adjusted, it is an exchange at equal value.
+    `followers` are later actions that were booked before this one came, and apply to its shares too.
     """
 
     action: Action
@@ -33,6 +34,7 @@ class Notice(Struct, frozen=True):
     price: float = 0.0
     other_price: float = 0.0
     is_adjusted: bool = False
+    followers: tuple["Notice", ...] = ()
 
     @property
     def day(self) -> date:
@@ -41,6 +43,10 @@ class Notice(Struct, frozen=True):
     @property
     def kind(self) -> str:
         return self.action.kind
+
+    @property
+    def rank(self) -> tuple[date, int]:
+        return self.day, ORDER.index(self.kind)
 
     @property
     def reference(self) -> str:
@@ -81,7 +87,7 @@ class Notice(Struct, frozen=True):
 
 
 def in_order(notices: Iterable[Notice]) -> list[Notice]:
-    return sorted(notices, key=lambda each: (each.day, ORDER.index(each.kind), each.instrument, each.number))
+    return sorted(notices, key=lambda each: (each.rank, each.instrument, each.number))
 
 
 def countable(notices: Iterable[Notice]) -> list[Notice]:

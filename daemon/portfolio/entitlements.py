@@ -21,6 +21,7 @@ class Entitlements:
 
     def __init__(self, book: Book, pays: bool) -> None:
         self._book, self._calendar, self.pays = book, book.context.calendar, pays
+        self._cause = ""  # added to the reference, while an action is applied again to shares that came late
 
     def pay_receivables(self, session: Session) -> None:
         """What is owed by the portfolio waits until it has the cash."""
@@ -36,28 +37,43 @@ class Entitlements:
         book = self._book
         if notice.day < book.session.day:
             book.context.restatement.owe(notice.day, *notice.instruments)
-        if notice.kind in ("dividend", "refund"):
-            self._dividend(notice)
-            return
-        if notice.is_ending and notice.instrument in book.state.closed_out:
-            self._settle_close_out(notice)
-        self._carry_remainders(notice)
-        if not self._undo_accepted(notice):
-            return
+        if notice.kind not in ("dividend", "refund"):
+            if notice.is_ending and notice.instrument in book.state.closed_out:
+                self._settle_close_out(notice)
+            self._carry_remainders(notice)
+            if not self._undo_accepted(notice):
+                return
+        before = [self._entitled(each) for each in notice.followers]
+        self._apply(notice, self._entitled(notice))
+        for each, had in zip(notice.followers, before, strict=True):
+            self._cause = f" after {notice.reference}"
+            self._apply(each, self._entitled(each) - had)
+        self._cause = ""
+
+    def _apply(self, notice: Notice, owed: int) -> None:
+        """To `owed` shares. An ending takes all that are held."""
         if notice.kind == "rename":
             self._rename(notice)
-        elif notice.kind == "split":
-            self._split(notice)
         elif notice.kind == "delisting":
             self._delist(notice)
-        else:
-            self._exchange(notice)
+        elif notice.kind == "merger":
+            self._exchange(notice, self._book.ledger.shares.get(notice.instrument, 0))
+        elif notice.kind == "spin-off":
+            self._exchange(notice, owed)
+        elif notice.kind == "split" and owed:
+            self._split(notice, owed)
+        elif self.pays and owed:
+            amount, book = cents(notice.action.cash, owed), self._book
+            log.debug(
+                "%s %s: dividend of %.2f from %s", notice.day, book.name, amount / 100, notice.action.symbol
+            )
+            self._pay(notice, amount)
 
     def _post(self, notice: Notice, entry: Entry, part: str = "", ticker: str | None = None) -> None:
         book, time = self._book, self._calendar.session(notice.day).open
         if notice.is_ending:  # it takes all the shares, also any that were booked since
             time = max([time, *(t for t, each in book.moves if each.symbol == notice.instrument)])
-        book.post(entry, time, notice.reference, part, ticker)
+        book.post(entry, time, notice.reference + self._cause, part, ticker)
 
     def _entitled(self, notice: Notice) -> int:
         """The shares held at the ex-date's open, after that day's splits and before anything else of it."""
@@ -109,14 +125,6 @@ class Entitlements:
                 self._post(notice, Entry("rename", symbol, held, cost_cents=cost), f"in{part}", new)
                 book.note("rename", f"{old} is now {new}")
 
-    def _dividend(self, notice: Notice) -> None:
-        book, action = self._book, notice.action
-        if not (self.pays and (owed := self._entitled(notice))):
-            return
-        amount = cents(action.cash, owed)
-        log.debug("%s %s: dividend of %.2f from %s", action.day, book.name, amount / 100, action.symbol)
-        self._pay(notice, amount)
-
     def _settle_close_out(self, notice: Notice) -> None:
         book = self._book
         shares, price = book.state.closed_out.pop(notice.instrument)
@@ -128,15 +136,13 @@ class Entitlements:
         book, symbol, due = self._book, notice.instrument, notice.action.pay_day or notice.day
         if due > max(book.session.day, notice.day) or book.ledger.cash_cents + amount < 0:
             self._post(notice, Entry("dividend", symbol, receivable_cents=amount), part)
-            book.state.receivables.append(Receivable(notice.reference, symbol, amount, due))
+            book.state.receivables.append(Receivable(notice.reference + self._cause, symbol, amount, due))
             book.save_state()
         else:
             self._post(notice, Entry("dividend", symbol, cash_cents=amount), part)
 
-    def _split(self, notice: Notice) -> None:
+    def _split(self, notice: Notice, owed: int) -> None:
         book, symbol, action = self._book, notice.instrument, notice.action
-        if not (owed := self._entitled(notice)):
-            return
         held = book.ledger.shares.get(symbol, 0)
         if (after := held + owed * (action.ratio - 1)) < 0:
             late = f"the {action.terms} of {action.symbol} on {action.day} came after {book.name} had sold"
@@ -160,11 +166,11 @@ class Entitlements:
             closed = f"{held} shares closed out at {price:g}"
             book.alert("delisting", f"{book.ticker(symbol)} has stopped trading: {closed}")
 
-    def _exchange(self, notice: Notice) -> None:
+    def _exchange(self, notice: Notice, owed: int) -> None:
         """A spin-off or a merger. The cost basis is shared out by what each part is worth just after it."""
         book, symbol, action, other = self._book, notice.instrument, notice.action, notice.other or ""
         held = book.ledger.shares.get(symbol, 0)
-        if not (owed := held if notice.is_ending else self._entitled(notice)):
+        if not owed or book.ledger.shares.get(other, 0) + owed * action.ratio < 0:
             return
         ratio, each_cash = action.ratio, action.cash
         if notice.is_at_equal_value:
@@ -173,7 +179,7 @@ class Entitlements:
         whole, lieu = self._whole(owed * ratio, notice.other_price)
         kept = 0.0 if notice.is_ending else notice.price
         worth = owed * (kept + each_cash + float(ratio) * notice.other_price) or 1.0
-        basis = book.ledger.cost_of(symbol, min(owed, held))
+        basis = book.ledger.cost_of(symbol, max(min(owed, held), 0))
         leaving = basis - round(basis * owed * kept / worth)
         arriving = min(round(basis * whole * notice.other_price / worth), leaving)
         cash, gone = cents(each_cash, owed) if self.pays else 0, held if notice.is_ending else 0

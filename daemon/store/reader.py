@@ -147,13 +147,12 @@ def load_instruments(reader: Reader) -> Instruments:
 
 def load_notices(reader: Reader, instruments: Instruments) -> list[Notice]:
     notices, is_adjusted = [], reader.value("SELECT value != 'raw' FROM facts WHERE name = 'basis'") == 1
-    for day, kind, symbol, ratio, amount, paid, new, number, source, instrument, other in reader.rows(
-        "SELECT * FROM actions"
-    ):
+    for row in reader.rows("SELECT * FROM actions"):
+        day, kind, symbol, ratio, amount, paid, new, number, source, instrument, other, price, new_price = row
         action = Action(kind, symbol, date.fromisoformat(day), Fraction(ratio), amount, to_date(paid), new)
-        instrument = instrument or instruments.notice(action).instrument
+        instrument, is_merger = instrument or instruments.notice(action).instrument, kind == "merger"
         notices.append(
-            Notice(action, instrument, other, source, number, is_adjusted=is_adjusted and kind == "merger")
+            Notice(action, instrument, other, source, number, price, new_price, is_adjusted and is_merger)
         )
     return in_order(notices)
 

@@ -139,7 +139,8 @@ class Records:
             a.pay_day and str(a.pay_day),
             a.new_symbol,
         )
-        self._rows["actions"].append((*terms, notice.number, notice.source, notice.instrument, notice.other))
+        more = notice.number, notice.source, notice.instrument, notice.other, notice.price, notice.other_price
+        self._rows["actions"].append(terms + more)
         self.labels(a.day)
 
     def labels(self, day: date) -> None:

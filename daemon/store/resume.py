@@ -50,8 +50,9 @@ class Progress:
 class Past:
     """What a database that has begun holds of the market, and of whom.
 
-    `held` are the instruments that an active portfolio holds or has ordered. `bindings` has, by portfolio,
-    the instrument that each symbol of its config means.
+    `held` are the instruments to follow even if the config drops them: those held, ordered or in question,
+    and on the wall clock those sold so lately that a late action may concern them. `bindings` has, by
+    portfolio, the instrument that each symbol of its config means.
     """
 
     first_day: date
@@ -76,23 +77,28 @@ class Past:
 
 
 def load_past(reader: Reader) -> Past | None:
-    if (first_day := to_date(reader.facts().get("first_day"))) is None:
+    facts, closed = reader.facts(), to_date(reader.last_closed())
+    if (first_day := to_date(facts.get("first_day"))) is None:
         return None
+    withheld = load_withheld(reader)
+    unsettled = set(withheld.suspects).union(*(each.instruments for each in withheld.notices))
     instruments, portfolios = load_instruments(reader), {each.name: each for each in reader.portfolios()}
     held = reader.rows(
         """SELECT coalesce(instrument, symbol) FROM journal JOIN portfolios ON name = portfolio
-           WHERE position IS NOT NULL AND quantity GROUP BY portfolio, 1 HAVING sum(quantity)"""
+           WHERE position IS NOT NULL AND quantity
+           GROUP BY portfolio, 1 HAVING sum(quantity) OR max(time) >= ?""",
+        str(closed - _LOOK_BACK) if closed and facts["clock"] == "wall" else "9",
     )
     ordered = {w.order.symbol for name in portfolios for w in _working_orders(reader, name, instruments)}
     return Past(
         first_day,
-        to_date(reader.last_closed()),
+        closed,
         instruments,
         {bars.day: bars for bars in load_prices(reader, instruments)},
         load_notices(reader, instruments),
-        load_withheld(reader),
+        withheld,
         portfolios,
-        {row[0] for row in held} | ordered,
+        {row[0] for row in held} | ordered | unsettled,
         reader.json_fact("bindings"),
     )
 

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from datetime import date, datetime, timedelta
 
 from daemon.reports.status import build_status
-from daemon.store.reader import open_reader
 from tests.simulator import truth
 from tests.world import CALENDAR, now
 
@@ -19,20 +18,22 @@ def marking_failure(machine):
         yield
     except Exception as error:
         if not machine.is_broken:
-            machine.is_broken = True
+            machine.is_broken, totals = True, type(machine)
+            totals.first_failure = totals.first_failure or totals.days_simulated
             told = rows(machine, "SELECT time, portfolio, message FROM events ORDER BY id DESC LIMIT 12")
             error.add_note("\n".join([f"at {now()}", *(" ".join(map(str, row)) for row in reversed(told))]))
         raise
 
 
 def rows(machine, query, *parameters):
-    with open_reader(machine.world.workspace.database) as reader:
-        return [tuple(row) for row in reader.rows(query, *parameters)]
+    return [tuple(row) for row in machine.reader.rows(query, *parameters)]
 
 
 def status(machine):
-    with open_reader(machine.world.workspace.database) as reader:
-        return build_status(reader)
+    try:
+        return build_status(machine.reader)
+    finally:
+        machine.reader.rows("SELECT 1").connection.commit()  # it may have begun a snapshot
 
 
 def last_closed(machine):
@@ -121,13 +122,13 @@ def follow_advice(machine):
             had_it = [each for each in machine.companies if ticker in [name for _, name in each.tickers]]
             if "10:1 split" in problem:
                 commands.append(["correct", ticker, "--no-action"])
-            elif any((each, day) in machine.true_jumps for each in had_it):
-                commands.append(["accept", ticker])
-            elif (
-                any((each, day) in machine.vendor.misprints for each in had_it)
-                and machine.told_by < now().date()
+            elif any(
+                (each, day) in machine.vendor.misprints and machine.vendor.misprints[each, day].what
+                for each in had_it
             ):
-                commands.append(["correct", ticker, "--bad-price"])
+                commands += [["correct", ticker, "--bad-price"]] * (machine.told_by < now().date())
+            elif any(each in had_it and 0 <= (day - on).days < 9 for each, on in machine.true_jumps):
+                commands.append(["accept", ticker])
     for command in commands:
         machine.world.workspace.invoke(*command)
     return bool(commands)

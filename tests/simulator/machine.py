@@ -20,6 +20,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from daemon.feeds import Action
 from daemon.portfolio.venues import remote
 from daemon.service import plan
+from daemon.store.reader import open_reader
 from daemon.store.writer import Writer
 from tests.simulator import checks
 from tests.simulator.parties import Broker, Told, Vendor
@@ -55,6 +56,9 @@ def at_once(_, work, *arguments):
     return future
 
 
+logging.getLogger("asyncio").addFilter(lambda record: not isinstance((record.exc_info or [0, 0])[1], Killed))
+
+
 def later(day, sessions):
     for _ in range(sessions):
         day = CALENDAR.after(day).day
@@ -62,7 +66,7 @@ def later(day, sessions):
 
 
 class Daemon(RuleBasedStateMachine):
-    days_simulated = steps_taken = 0
+    days_simulated = steps_taken = first_failure = 0
 
     def __init__(self):
         super().__init__()
@@ -83,6 +87,8 @@ class Daemon(RuleBasedStateMachine):
         self.is_broken = False
         self._speed_up_and_rig()
         self.configure().start()
+        self.reader = self.stack.enter_context(open_reader(world.workspace.database))
+        self.reader.rows("COMMIT")  # so that each query sees the latest
 
     def _speed_up_and_rig(self):
         write, patch = Writer._write, self.world.patch
@@ -95,7 +101,6 @@ class Daemon(RuleBasedStateMachine):
 
         patch.setattr(ThreadPoolExecutor, "submit", at_once)
         patch.setattr(Writer, "_write", write_or_die)
-        patch.setattr(logging.getLogger("asyncio"), "disabled", True)  # it would tell of each lost commit
         patch.setattr(plan, "TradingCalendar", lambda *_: CALENDAR)
         patch.setattr(remote, "_FASTEST_POLL", timedelta(minutes=30))
 

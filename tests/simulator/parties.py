@@ -28,18 +28,24 @@ class Vendor(Feed):
     def __init__(self, companies):
         self.info = FeedInfo(label="a vendor", basis="raw", is_live=True, poll_seconds=3600.0)
         self.companies, self.actions, self.misprints, self.is_down = companies, [], {}, False
+        self._true = {}  # the past does not change
 
     async def fetch(self, symbols, first, last):
         if self.is_down:
             raise FeedError("cut")
-        today, days = now().date(), []
-        for day in (session.day for session in CALENDAR.between(first, last) if session.close <= now()):
+        time, days = now(), []
+        today = time.date()
+        for day in (session.day for session in CALENDAR.between(first, last) if session.close <= time):
+            if (key := (day, len(self.companies))) not in self._true:
+                closes = ((each, each.close(day)) for each in self.companies)
+                self._true[key] = [(each, each.ticker(day), float(close)) for each, close in closes if close]
             days.append(bars := DailyBars(day))
-            for company in self.companies:
-                if (close := company.close(day)) and (ticker := company.ticker(day)) in symbols:
-                    misprint = self.misprints.get((company, day))
-                    if close := misprint.what if misprint and misprint.holds(today) else close:
-                        bars.closes[ticker] = float(close)
+            for company, ticker, close in self._true[key]:
+                misprint = self.misprints.get((company, day))
+                if ticker in symbols and (
+                    close := misprint.what if misprint and misprint.holds(today) else close
+                ):
+                    bars.closes[ticker] = close
         told = [each.what for each in self.actions if each.holds(today) and first <= each.what.day <= last]
         return FeedData(days, [a for a in told if a.symbol in symbols or a.new_symbol in symbols])
 

@@ -4,6 +4,9 @@ import pytest
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
+from daemon.engine import register, screen
+from daemon.market import instruments, moves
+from daemon.store.restatement import Restatement
 from tests.simulator.machine import Daemon
 
 
@@ -11,12 +14,13 @@ def simulate(first_seed, days):
     """Runs until `days` trading days have passed. A failure prints its steps, unshrunk: a run takes
     seconds.
     """
-    Daemon.days_simulated = Daemon.steps_taken = 0
+    Daemon.days_simulated = Daemon.steps_taken = Daemon.first_failure = 0
     options = settings(
         max_examples=4,
         stateful_step_count=60,
         phases=[Phase.generate],
         derandomize=False,
+        report_multiple_bugs=False,
         suppress_health_check=list(HealthCheck),
     )
     number = first_seed
@@ -27,10 +31,52 @@ def simulate(first_seed, days):
 
 
 def test_value_is_conserved_and_the_daemon_recovers():
-    simulate(0, 1500)
+    simulate(0, 2000)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("part", range(1, 11))
 def test_the_same_for_a_hundred_thousand_days(part):
     simulate(10_000 * part, 10_000)
+
+
+def only_the_last_split(patch):
+    def last_of_each(notices):
+        return list({(n.instrument, n.day, n.kind == "split" or n.reference): n for n in notices}.values())
+
+    patch.setattr(register, "with_splits_joined", last_of_each)
+
+
+def renames_one_by_one(patch):
+    rename = instruments.Instruments._rename
+
+    def in_turn(self, day, pairs, *rest):
+        for old, new in pairs.items():
+            rename(self, day, {old: new}, *rest)
+
+    patch.setattr(instruments.Instruments, "_rename", in_turn)
+
+
+def equal_dividends_merged(patch):
+    patch.setattr(register, "countable", lambda notices: list(dict.fromkeys(notices)))
+
+
+def actions_believed(patch):
+    patch.setattr(screen.Screen, "_needs_close", lambda _, notice: bool(notice.other))
+    patch.setattr(moves.Move, "is_contradiction", lambda *_: False)
+
+
+def late_closes_ignored(patch):
+    patch.setattr(Restatement, "owe", lambda *_: None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "fault",
+    [only_the_last_split, renames_one_by_one, equal_dividends_merged, actions_believed, late_closes_ignored],
+)
+def test_it_catches_a_fault_that_is_put_in(monkeypatch, fault):
+    fault(monkeypatch)
+    with pytest.raises(AssertionError) as caught:
+        simulate(0, 10_000)
+    print(f"{fault.__name__}: caught after {Daemon.first_failure:,} days: {str(caught.value)[:100]}")

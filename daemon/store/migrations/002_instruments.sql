@@ -37,6 +37,8 @@ CREATE TABLE actions (
     source TEXT NOT NULL,  -- feed, operator, revision or presumed
     instrument TEXT,
     new_instrument TEXT,
+    price REAL NOT NULL,  -- of a share just after it; 0 where no portfolio has needed it
+    new_price REAL NOT NULL,
     PRIMARY KEY (date, kind, symbol, number)
 ) WITHOUT ROWID;
 
@@ -50,8 +52,8 @@ SELECT *, 1,
         ) THEN 'operator'
         ELSE 'feed'
     END,
-    NULL, NULL
-FROM actions_1;
+    NULL, NULL, coalesce((SELECT close FROM prices p WHERE (p.date, p.symbol) = (a.date, a.symbol)), 0), 0
+FROM actions_1 a;
 
 DROP TABLE actions_1;
 

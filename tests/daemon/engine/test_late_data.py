@@ -201,10 +201,12 @@ def test_a_purchase_that_a_rename_withdraws_is_made_under_the_new_name(world, br
 
 
 def test_a_symbol_that_is_put_back_gets_its_missing_past(world):
-    world.vendor.actions.append(dividend("B", "03-08", 1.0))
-    world.vendor.price("03-08", B=19.0)
+    world.vendor.actions.append(dividend("B", "05-22", 1.0))
+    world.vendor.price("05-22", B=19.0)
     holding(world).stop().configure(AT_CLOSE, feed="symbols = ['A']").start().until("03-06T22:00").stop()
-    world.start().until("03-11T22:00").stop().configure(AT_CLOSE).start().until("03-12T22:00")
+    world.until("05-20T22:00").start().stop().start().until("05-23T22:00").stop()
+    assert world.workspace.export("actions").empty
+    world.configure(AT_CLOSE).start().until("05-24T22:00")
     assert (world.problems(), set(world.equity()), len(world.workspace.export("actions"))) == ("", {1000}, 1)
 
 
@@ -247,3 +249,31 @@ def test_an_adjusted_feed_that_is_rescaled_each_day_keeps_every_return(world):
         world.vendor.price("03-06", A=11.0 * scale)
         world.until(f"{on}T22:00").stop().start()
     assert world.equity() == [1000, 1000, 1050, 1050]
+
+
+def test_a_bad_price_stays_out_when_its_day_is_the_oldest_that_is_asked_for(world):
+    world.vendor.price("03-05", A=1000.0)
+    world.vendor.price("03-06", A=10.0)
+    holding(world).until("03-06T22:00").command("correct", "A", "--bad-price")
+    assert set(world.stop().until("04-08T22:00").start().until("04-12T22:00").equity()) == {1000}
+
+
+def test_a_symbol_that_is_dropped_in_quarantine_still_gets_out_of_it(world):
+    world.vendor.price("03-05", B=10.0)
+    holding(world).command("liquidate")
+    world.until("03-05T22:00").stop().configure(AT_CLOSE, feed="symbols = ['A']").start()
+    world.vendor.actions.append(split("B", "03-05", 2))
+    assert world.until("03-06T22:00").problems() == ""
+
+
+@pytest.mark.parametrize("late", ["merger", "split"])
+def test_shares_that_come_late_get_the_actions_that_were_booked_meanwhile(world, late):
+    world.vendor.price("03-05", **{"A": None} if late == "merger" else {"B": 16.0})
+    world.vendor.price("03-06", B=19.0 if late == "merger" else 15.0)
+    world.vendor.price("03-07", B=9.5 if late == "merger" else 7.5)
+    world.vendor.actions += [dividend("B", "03-06", 1.0), split("B", "03-07", 2)]
+    merger = Action("merger", "A", day("03-05"), Fraction(1, 2), new_symbol="B")
+    holding(world).until("03-07T22:00").vendor.actions.append(
+        merger if late == "merger" else split("B", "03-05", "5/4")
+    )
+    assert set(world.stop().start().until("03-08T22:00").equity()) == {1000}

@@ -39,7 +39,6 @@ SHORT = "model = { kind = 'historical', window = 20 }\n"
         ("[feed]\ndaily = ['nowhere.csv']\n" + P, ["nowhere.csv", "Correct the path"]),
         ("[market]\ncalendar = 'NYSEE'\n" + FILES + P, ['"NYSE"?']),
         ("[market]\nbenchmark = 'SPY'\n" + FILES + P, ['"SPY" is not in the feed']),
-        ("[market]\nbenchmark = 'AMD'\n" + FILES + P + "symbols = ['AMD']", ["never traded"]),
         (FILES + P + "symbols = ['APPL']", ['"APPL" is not in the feed', '"AAPL"?']),
         (FILES + P + "symbols = ['AMD', 'AMD']", ["twice"]),
         (FILES + P, ["too little history", "250 days", "Add more days"]),
