@@ -55,7 +55,7 @@ def check(config_path: Path) -> None:
     plan, late = outset.plan, outset.late
     for warning in data_warnings(plan, symbols := survey(plan)):
         click.echo(f"warning: {warning}", err=True)
-    info, span = plan.feed.info, f"{plan.days[0].day} to {plan.days[-1].day}"
+    info, span = plan.feed.info, f"{plan.days[0].day} to {plan.days[-1].day}" if plan.days else "no prices"
     ahead = f"from {outset.day}{' on the wall clock' if info.is_live else ''}, until stopped"
     if plan.last_day != FOREVER:
         remaining = len(plan.calendar.between(outset.day, plan.last_day))

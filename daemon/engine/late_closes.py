@@ -38,7 +38,7 @@ class LateCloses:
             return  # it may well be stored
         if self._fits(symbol, bars.day, bars.closes[symbol], news):
             self.store(symbol, bars)
-        elif bars.day > self._state.wrong_to.get(symbol, date.min):
+        elif not self._state.is_misprint(symbol, bars.day, bars.closes[symbol], self._limit):
             self._refuse(symbol, bars.day, bars.closes[symbol])
 
     def correct(self, news: News) -> None:

@@ -19,7 +19,7 @@ from daemon.market.bars import DailyBars
 from daemon.market.doubts import Doubt
 from daemon.market.moves import Move, jump_limit, moves_across
 from daemon.market.notices import Notice, in_order
-from daemon.market.withheld import Suspect, Withheld
+from daemon.market.withheld import Misprint, Suspect, Withheld
 from daemon.portfolio.book import QUARANTINED, UNCONFIRMED, Context
 from daemon.store.reader import load_withheld
 
@@ -123,10 +123,9 @@ class Screen:
             return bars, []
         admitted, withheld = self._admit_late_notices(), set()
         for symbol in self._givers_last(s for s in doubted if s in bars.closes or self._ends(s, bars.day)):
-            if suspect := self.quarantine.get(symbol):
-                suspect.price, found = bars.closes.get(symbol, suspect.price), None
-            else:
-                found = self._judge(symbol, bars, *history.last_close(symbol))
+            found = (
+                None if symbol in self.quarantine else self._judge(symbol, bars, *history.last_close(symbol))
+            )
             withheld |= {symbol} if found is None else set()
             for each in found or ():
                 history.apply(each)
@@ -152,10 +151,9 @@ class Screen:
 
     def reject_prices(self, symbol: str) -> None:
         """The operator says that the withheld closes are wrong."""
-        self._state.wrong_to[symbol] = self._history.day or date.min
-        self._state.wrong_to[symbol] = max(
-            self._state.wrong_to[symbol], self._state.suspects.pop(symbol).since
-        )
+        suspect = self._state.suspects.pop(symbol)
+        until = max(self._history.day or date.min, suspect.since)
+        self._state.misprints[symbol] = Misprint(suspect.since, until, suspect.price)
         self._save()
 
     def explain(self, symbol: str, notices: Sequence[Notice]) -> None:
@@ -197,7 +195,7 @@ class Screen:
                     break
                 self._late.store(symbol, bars)
                 last_day, last = bars.day, bars.closes[symbol]
-            elif bars.day > self._state.wrong_to.get(symbol, date.min):
+            elif not self._is_misprint(symbol, bars):
                 break
         return admitted
 
@@ -234,6 +232,10 @@ class Screen:
         needs_check = notice.source != "feed" or (self._is_large(notice) and not is_checked)
         return is_priced and (is_late or bool(notice.other) or needs_check)
 
+    def _is_misprint(self, symbol: str, bars: DailyBars) -> bool:
+        close = bars.closes.get(symbol)
+        return close is not None and self._state.is_misprint(symbol, bars.day, close, self._limit)
+
     def _jumps(self, symbol: str, price: float) -> bool:
         return abs(math.log(price / self._history.prices.get(symbol, price))) > self._limit
 
@@ -246,7 +248,7 @@ class Screen:
         for other, day in ((each.other, each.day) for each in due if each.other):
             if self._is_in_doubt(other, day):
                 return None
-            is_wrong = other in prices and bars.day <= self._state.wrong_to.get(other, date.min)
+            is_wrong = self._is_misprint(other, bars)
             if other in self._history.prices and (
                 other not in prices or (is_wrong and self._jumps(other, prices[other]))
             ):
@@ -259,7 +261,7 @@ class Screen:
         if suspect and is_accepted and bars.day > suspect.since:  # the feed has not given that close again
             is_accepted = abs(math.log(move.close / suspect.price)) <= self._limit
         if not is_accepted and self._objects(move):
-            if bars.day > self._state.wrong_to.get(symbol, date.min):
+            if not self._is_misprint(symbol, bars):
                 self._suspect(move)
             return None
         self._release(symbol)
@@ -310,9 +312,10 @@ class Screen:
         symbol, is_contradiction = move.instrument, move.is_contradiction(self._limit)
         reason = move.describe(self._context.instruments.ticker(symbol))
         before = self.quarantine.get(symbol)
-        price = before.price if before and before.since == move.day else move.close
-        self._state.suspects[symbol] = Suspect(move.day, price, reason, is_contradiction=is_contradiction)
-        if before is None or before.reason != reason:
+        self._state.suspects[symbol] = Suspect(
+            move.day, move.close, reason, is_contradiction=is_contradiction
+        )
+        if before is None or (before.since, before.is_contradiction) != (move.day, is_contradiction):
             self._context.notifier.alert(
                 "quarantine", f"{reason}, and is quarantined until accepted or corrected"
             )

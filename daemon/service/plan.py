@@ -15,6 +15,7 @@ from daemon.config.spelling import with_known_symbols
 from daemon.feeds.feed import Feed, FeedData, FeedError, FeedSetupError, fetch_related
 from daemon.market.bars import DailyBars
 from daemon.service.listing import Listing, Written, make_listing
+from daemon.store.reader import load_instruments, open_reader
 
 FOREVER = date(2199, 1, 1)  # holiday rules reach no further
 
@@ -104,7 +105,8 @@ def make_plan(config: Config, feed: Feed | None = None) -> Plan:
             cure = "List files under [feed] intraday, or use the alpaca or synthetic feed"
             raise config.binder.error(portfolio_label(spec.name), f"{what} needs intraday prices. {cure}")
 
-    traded = {symbol for spec in portfolios for symbol in spec.symbols}
+    stored = () if feed.info.span else _stored_tickers(config)
+    traded = {symbol for spec in portfolios for symbol in spec.symbols}.union(stored)
     data, feed_error = _fetch(
         config, feed, calendar, scope, sorted(traded | {benchmark or min(traded)}), _depth(portfolios)
     )
@@ -114,7 +116,7 @@ def make_plan(config: Config, feed: Feed | None = None) -> Plan:
     )
     first_use = scope.start or (date.max if feed.info.is_live or not feed.info.span else date.min)
     listing = make_listing(written, calendar, first_use, None)
-    if not (days := listing.days) and not feed_error:
+    if not (days := listing.days) and not (feed_error or stored):
         problem = f"no symbol has a price on a trading day of {calendar.name}"
         raise _lacking(feed, config.binder.error("[feed]", problem))
     if days and scope.start and scope.start > days[-1].day and not feed.info.is_live:
@@ -122,6 +124,16 @@ def make_plan(config: Config, feed: Feed | None = None) -> Plan:
     if days and scope.end and scope.end < days[0].day:
         raise _outside(config, "end", scope.end, days)
     return Plan(config, calendar, feed, scope, brokers, written, listing, feed_error)
+
+
+def _stored_tickers(config: Config) -> tuple[str, ...]:
+    """Those that the config's instruments have by now. A vendor may know them by no other."""
+    try:
+        with open_reader(config.daemon.database) as reader:
+            bound = (each.values() for each in (reader.json_fact("bindings") or {}).values())
+            return load_instruments(reader).tickers(set().union(*bound), date.max)
+    except InputError:  # there is none, or it will be refused later
+        return ()
 
 
 def _lacking(feed: Feed, refusal: InputError, symbol: str | None = None) -> InputError:

@@ -277,3 +277,20 @@ def test_shares_that_come_late_get_the_actions_that_were_booked_meanwhile(world,
         merger if late == "merger" else split("B", "03-05", "5/4")
     )
     assert set(world.stop().start().until("03-08T22:00").equity()) == {1000}
+
+
+def test_a_restart_asks_a_vendor_for_the_tickers_of_today(world):
+    world.vendor.actions.append(Action("rename", "A", day("03-05"), new_symbol="N"))
+    world.vendor.price("03-05", A=None, N=10.0)
+    holding(world, feed="symbols = ['A']").until("03-05T22:00").stop().until("06-03T22:00").start()
+    assert (world.problems(), world.holdings()) == ("", {"N": 100})
+    assert "to 2024-06-03" in world.workspace.invoke("check").stdout
+
+
+def test_a_bad_price_does_not_cover_a_real_jump_that_came_behind_it(world):
+    for on, price in (("03-05", 1000.0), ("03-06", 10.0), ("03-07", 4.0)):
+        world.vendor.price(on, A=price)
+    holding(world).until("03-08T22:00").command("correct", "A", "--bad-price")
+    assert "A went from 10 to 4 (-60%) on 2024-03-07" in world.problems()
+    world.command("accept", "A")
+    assert world.equity() == [1000, 1000, 1000, 700, 700]
