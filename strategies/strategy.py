@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -133,7 +133,7 @@ class Strategy:
             plain = self._last_equal_weights[symbols] = self._solve(
                 symbols, None, {}, (), 0.0, time_limit, None
             )
-        return replace(plain, weights=dict.fromkeys(held, 0.0) | plain.weights)
+        return Target(dict.fromkeys(held, 0.0) | plain.weights, plain.value, plain.note, plain.binding)
 
     @cached_property
     def _last_equal_weights(self) -> dict[tuple[str, ...], Target]:

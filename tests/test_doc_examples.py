@@ -104,4 +104,4 @@ def test_the_file_of_actions_in_the_manual_is_read(workspace):
         "[feed]\ndaily = 'prices.csv'\nactions = 'actions.csv'\nbasis = 'raw'\n[[portfolio]]\nname = 'p'"
     )
     kinds = [action.kind for action in make_plan(load_config(workspace.config)).written.data.actions]
-    assert kinds == ["dividend", "split", "rename", "delisting"]
+    assert kinds == ["dividend", "split", "rename", "delisting", "spin-off", "merger"]

@@ -42,6 +42,7 @@ class TradingCalendar:
         self._sessions: list[Session] = []
         self._days: list[date] = []
         self._next: dict[date, Session] = {}
+        self._previous: dict[date, Session] = {}
 
     @property
     def zone(self) -> str:
@@ -61,8 +62,9 @@ class TradingCalendar:
         return self._next.get(day) or self._sessions[bisect_right(self._days, day)]
 
     def before(self, day: date) -> Session:
-        self._cover(day - _MARGIN, day)
-        return self._sessions[bisect_left(self._days, day) - 1]
+        if day not in self._previous:
+            self._cover(day - _MARGIN, day)
+        return self._previous.get(day) or self._sessions[bisect_left(self._days, day) - 1]
 
     def session(self, day: date) -> Session:
         """The session of `day`, or the next one if the exchange is closed then."""
@@ -104,6 +106,7 @@ class TradingCalendar:
         ]
         self._span, self._days = (start, end), [session.day for session in self._sessions]
         self._next = dict(zip(self._days, self._sessions[1:], strict=False))
+        self._previous = dict(zip(self._days[1:], self._sessions, strict=False))
 
     def _true_close(self, day: date, close: datetime, zone: ZoneInfo) -> datetime:
         if day in self._closes:

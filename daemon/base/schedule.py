@@ -1,10 +1,11 @@
 """What the engine does on each trading day, and on which days a portfolio rebalances."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from enum import StrEnum
 from typing import Literal
+
+from msgspec import Struct
 
 from daemon.base.calendar import Session, TradingCalendar
 
@@ -21,8 +22,7 @@ class Step(StrEnum):
     CLOSE = "close"
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(Struct, frozen=True):
     step: Step
     session: Session
     due: datetime
@@ -31,7 +31,7 @@ class Job:
     @property
     def name(self) -> str:
         """As the database and `status` have it."""
-        return f"close-{self.lead}m" if self.lead else self.step.value
+        return f"close-{self.lead}m" if self.lead else str(self.step)
 
 
 def jobs(

@@ -72,7 +72,11 @@ class Engine:
         return has_prices and self._clock.now() >= job.due
 
     def _next_poll(self) -> datetime | None:
-        return min(filter(None, [venue.next_poll() for venue in self._venues.values()]), default=None)
+        earliest = None
+        for venue in self._venues.values():
+            if (due := venue.next_poll()) and (earliest is None or due < earliest):
+                earliest = due
+        return earliest
 
     async def _take_event(self, job: Job, poll: datetime | None) -> None:
         """Or wait for one, at most until the job or the poll is due."""

@@ -47,7 +47,7 @@ class Register:
                     each
                     for each in self._booked.get(symbol, ())
                     if (each.day > cause.day if cause.other else each.rank > cause.rank)
-                    if each.kind != "rename" and each not in admitted and each not in followers
+                    if each not in admitted and each not in followers
                 ]
                 followers += later
                 reached += [each for each in later if each.other]

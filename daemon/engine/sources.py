@@ -58,7 +58,10 @@ class ReplaySource:
             data = await fetch_related(self._feed, self._reception.tickers(first), first, last)
         except FeedError as error:
             raise TailkeeperError(f"the feed fails: {error}. Run again to resume.") from error
-        news = self._reception.take(data, first, compares=False)
+        self.hold(self._reception.take(data, first, compares=False), last)
+
+    def hold(self, news: News, last: date) -> None:
+        """`news` has all that is still to come, up to `last`."""
         self._bars, self._notices = {bars.day: bars for bars in news.days}, deque(news.notices)
         self.fetched_to = last
 

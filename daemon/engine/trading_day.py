@@ -166,9 +166,12 @@ class TradingDay:
 
     async def _close(self, session: Session) -> None:
         day, self._closed = session.day, session
-        in_question = min(self._screen.unsettled_since(), self._context.doubts.open_since())
-        equities = [await portfolio.close(day, in_question) for portfolio in self.portfolios]
+        equities = [await portfolio.close(day) for portfolio in self.portfolios]
         is_month_end = self._context.calendar.after(day).day.month != day.month
+        for portfolio in self.portfolios if is_month_end else ():
+            portfolio.book.forget_moves(
+                min(self._screen.unsettled_since(), self._context.doubts.open_since())
+            )
         level = logging.INFO if is_month_end or self._context.is_watched else logging.DEBUG
         if log.isEnabledFor(level):
             parts = (

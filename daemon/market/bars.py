@@ -40,9 +40,9 @@ def usable_bars(
 ) -> Iterator[DailyBars]:
     """Those on trading days, with only `symbols` and only possible prices."""
     for bars in days:
-        bars = bars.only(
-            {symbol for symbol, close in bars.closes.items() if symbol in symbols and 0 < close < 1e12}
-        )
+        bars = bars.only(symbols)
+        if bars.closes and not (min(bars.closes.values()) > 0 and sum(bars.closes.values()) < 1e12):
+            bars = bars.only({symbol for symbol, close in bars.closes.items() if 0 < close < 1e12})
         if bars.closes and calendar.session(bars.day).day == bars.day:
             opens = {s: price for s, price in bars.opens.items() if 0 < price < 1e12 and s in bars.closes}
             yield (
@@ -56,11 +56,11 @@ def without_false_zeros(days: Iterable[DailyBars], with_volume: set[str]) -> lis
     """A volume of zero means no trade only in a symbol that otherwise has some. Those join `with_volume`."""
     found = list(days)
     for bars in found:
-        if new := bars.volumes.keys() - with_volume:
+        if bars.volumes and (new := bars.volumes.keys() - with_volume):
             with_volume |= {symbol for symbol in new if bars.volumes[symbol]}
     return [
         replace(bars, volumes={s: volume for s, volume in bars.volumes.items() if s in with_volume})
-        if bars.volumes.keys() - with_volume
+        if bars.volumes and bars.volumes.keys() - with_volume
         else bars
         for bars in found
     ]
@@ -70,5 +70,6 @@ def last_days(days: Sequence[DailyBars]) -> dict[str, date]:
     """Of each symbol's last price."""
     found: dict[str, date] = {}
     for bars in reversed(days):
-        found |= dict.fromkeys(bars.closes.keys() - found.keys(), bars.day)
+        if not bars.closes.keys() <= found.keys():
+            found = dict.fromkeys(bars.closes, bars.day) | found
     return found

@@ -19,7 +19,7 @@ from daemon.market.notices import Notice
 Value = TypeVar("Value")
 
 _DAY = timedelta(days=1)
-_LOST = ".OLD"  # added to the ticker of an instrument that has lost it
+LOST = ".OLD"  # added to the ticker of an instrument that has lost it
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,11 @@ class Instruments:
             found._add(replace(label, instrument=names.get(label.instrument, label.instrument)))
         return found
 
+    @property
+    def relabelled(self) -> Collection[str]:
+        """A live view of the instruments whose ticker is not always their id."""
+        return self._names.keys()
+
     def of(self, ticker: str, day: date) -> str:
         """The instrument that `ticker` means on `day`."""
         label = _in_force(self._owners.get(ticker, ()), day)
@@ -81,7 +86,7 @@ class Instruments:
 
     def displaced_from(self, ticker: str, day: date) -> str | None:
         """The instrument that lost `ticker` to another on `day`, with no new one of its own."""
-        return next((e.instrument for e in self._owners.get(ticker + _LOST, ()) if e.since == day), None)
+        return next((e.instrument for e in self._owners.get(ticker + LOST, ()) if e.since == day), None)
 
     def began(self, instrument: str) -> date | None:
         """The day from which it has its first ticker, if another had that before."""
@@ -90,7 +95,7 @@ class Instruments:
 
     def tickers(self, instruments: Iterable[str], day: date) -> tuple[str, ...]:
         """Of those that a feed can be asked for on `day`."""
-        return tuple(sorted({t for each in instruments if not (t := self.ticker(each, day)).endswith(_LOST)}))
+        return tuple(sorted({t for each in instruments if not (t := self.ticker(each, day)).endswith(LOST)}))
 
     def labelled(self, values: Mapping[str, Value], day: date) -> Mapping[str, Value]:
         """The same, by ticker."""
@@ -176,10 +181,13 @@ class Instruments:
                 if is_same and holder in stored and mover not in stored:
                     labels.append(Label(old, self._since(old, eve), mover := holder, day))
                 elif has_past and not (is_same and holder not in stored):
-                    labels.append(Label(new + _LOST, day, holder, day))
+                    labels.append(Label(new + LOST, day, holder, day))
                 else:
                     labels.append(Label(new, self._since(new, eve), mover, day, is_name=False))
             labels.append(Label(new, day, mover, day))
+            for lost in (e for e in self._names.get(mover, ()) if e.since > day and e.ticker == old + LOST):
+                # This rename came late, after another company had taken the old ticker.
+                labels += [replace(lost, is_name=False, known_on=day), Label(new, lost.since, mover, day)]
             if old not in moves.values():
                 labels.append(Label(old, day, f"{old}#{day}", day))
         for label in labels:

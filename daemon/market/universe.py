@@ -19,6 +19,8 @@ class Universe:
 
 def select_universe(history: History, symbols: Sequence[str], window: int) -> Universe:
     """With a `window` of zero there is no model, and one price is enough."""
+    if not (window or history.ended) and all(map(history.prices.__contains__, symbols)):
+        return Universe(tuple(symbols), {})
     excluded = {s: "no price yet" for s in symbols if s not in history.prices}
     excluded |= dict.fromkeys(history.ended.intersection(symbols), "delisted or merged")
     if window:

@@ -1,6 +1,5 @@
 """What the parts of a portfolio share."""
 
-from collections import deque
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -53,13 +52,15 @@ class Book:
     ) -> None:
         self.name, self.spec, self.context, self.selector = spec.name, spec, context, selector
         self.ledger, self.state, self.session = progress.ledger, progress.state, session
-        self.moves = deque(progress.moves)
+        self.moves = progress.moves
         self.on_post: Callable[[Entry], None] = lambda _: None
-        self._records = context.store.records
+        self._records, self._relabelled = context.store.records, context.instruments.relabelled
         self._closed_at = context.calendar.before(session.day).close
 
     def ticker(self, symbol: str) -> str:
         """In these books, which a rename may have yet to reach."""
+        if symbol not in self._relabelled:
+            return symbol
         day = self.session.day
         for each in self.state.waiting_actions:
             if each.kind == "rename" and each.instrument == symbol:
@@ -79,7 +80,8 @@ class Book:
 
     def fill(self, order: Order, fill: Fill) -> None:
         """A sale that has happened is booked, even if the books lack the shares."""
-        symbol, ticker = order.symbol, self.ticker(order.symbol)
+        symbol = order.symbol
+        ticker = self.ticker(symbol) if symbol in self._relabelled else symbol
         if (lacking := -fill.quantity - self.ledger.shares.get(symbol, 0)) > 0:
             self.post(Entry("adjustment", symbol, lacking), fill.time, order.id, f"before {fill.id}")
             sold = f"the broker sold {lacking} more shares of {ticker} than the books had"
@@ -96,12 +98,13 @@ class Book:
             prices = per_old_share(prices, waiting)
         return self.ledger.value(prices, fresh)
 
-    def close(self, in_question: date) -> None:
-        self._closed_at = self.session.close
-        self.session = self.context.calendar.after(self.session.day)
+    def close(self) -> None:
+        self._closed_at, self.session = self.session.close, self.context.calendar.after(self.session.day)
+
+    def forget_moves(self, in_question: date) -> None:
+        """Late actions may date from `in_question` on."""
         oldest = moves_from(self.state, min(in_question, self.session.day))
-        while self.moves and self.moves[0][0].date() < oldest:
-            self.moves.popleft()
+        self.moves = [move for move in self.moves if move[0].date() >= oldest]
 
     def save_state(self) -> None:
         self._records.state(self.name, self.state)

@@ -10,6 +10,7 @@ from daemon.base.calendar import Session
 from daemon.books.ledger import Entry
 from daemon.books.state import Receivable
 from daemon.market.doubts import Doubt
+from daemon.market.instruments import LOST
 from daemon.market.notices import Notice
 from daemon.portfolio.book import Book
 
@@ -53,7 +54,7 @@ class Entitlements:
     def _apply(self, notice: Notice, owed: int) -> None:
         """To `owed` shares. An ending takes all that are held."""
         if notice.kind == "rename":
-            self._rename(notice)
+            self._rename(notice, owed)
         elif notice.kind == "delisting":
             self._delist(notice)
         elif notice.kind == "merger":
@@ -73,6 +74,8 @@ class Entitlements:
         book, time = self._book, self._calendar.session(notice.day).open
         if notice.is_ending:  # it takes all the shares, also any that were booked since
             time = max([time, *(t for t, each in book.moves if each.symbol == notice.instrument)])
+        if ticker is None and entry.symbol and not (ticker := book.ticker(entry.symbol)).endswith(LOST):
+            ticker = book.context.instruments.ticker(entry.symbol, notice.day)
         book.post(entry, time, notice.reference + self._cause, part, ticker)
 
     def _entitled(self, notice: Notice) -> int:
@@ -110,20 +113,23 @@ class Entitlements:
                 return False
             for number, (time, entry) in enumerate(own if shares else ()):
                 undone = Entry("adjustment", symbol, -entry.quantity, cost_cents=-entry.cost_cents)
-                book.post(undone, time, notice.reference, f"accepted {symbol} {number}")
+                ticker = notice.action.symbol if notice.kind == "rename" else None
+                book.post(undone, time, notice.reference, f"accepted {symbol} {number}", ticker)
         return True
 
-    def _rename(self, notice: Notice) -> None:
+    def _rename(self, notice: Notice, owed: int) -> None:
         """The instrument stays. The two entries keep the journal's sums by ticker true."""
-        book, ticker = self._book, self._book.context.instruments.ticker
-        displaced = book.context.instruments.displaced_from(notice.action.new_symbol or "", notice.day)
-        for symbol, part in ((displaced, " displaced"), (notice.instrument, "")):
-            if symbol and (held := book.ledger.shares.get(symbol, 0)):
-                old, new = ticker(symbol, notice.day - timedelta(days=1)), ticker(symbol, notice.day)
-                cost = book.ledger.cost_of(symbol, held)
-                self._post(notice, Entry("rename", symbol, -held, cost_cents=-cost), f"out{part}", old)
-                self._post(notice, Entry("rename", symbol, held, cost_cents=cost), f"in{part}", new)
-                book.note("rename", f"{old} is now {new}")
+        book, instruments = self._book, self._book.context.instruments
+        displaced = instruments.displaced_from(notice.action.new_symbol or "", notice.day) or ""
+        others = 0 if self._cause else book.ledger.shares.get(displaced, 0)
+        for symbol, shares, part in ((displaced, others, " displaced"), (notice.instrument, owed, "")):
+            if shares:
+                old, new = (instruments.ticker(symbol, notice.day - timedelta(days=n)) for n in (1, 0))
+                cost = book.ledger.cost_of(symbol, max(min(shares, book.ledger.shares.get(symbol, 0)), 0))
+                self._post(notice, Entry("rename", symbol, -shares, cost_cents=-cost), f"out{part}", old)
+                self._post(notice, Entry("rename", symbol, shares, cost_cents=cost), f"in{part}", new)
+                if not self._cause:
+                    book.note("rename", f"{old} is now {new}")
 
     def _settle_close_out(self, notice: Notice) -> None:
         book = self._book

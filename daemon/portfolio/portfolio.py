@@ -98,8 +98,8 @@ class Portfolio:
             await self._decide_if_due(session)
             self._deferred = None
 
-    async def close(self, day: date, in_question: date) -> int:
-        """Value the day. Returns the equity in cents. Late actions may date from `in_question` on."""
+    async def close(self, day: date) -> int:
+        """Value the day. Returns the equity in cents."""
         book, history, records = self.book, self._context.history, self._context.store.records
         await self.venue.audit()
         valuation = book.value(history.prices, history.fresh(day))
@@ -108,7 +108,7 @@ class Portfolio:
         book.state.peak_cents = max(book.state.peak_cents, valuation.equity_cents)
         book.state.close_cents, book.state.marked, book.state.alerted = valuation.equity_cents, None, []
         book.state.traded_at_close_cents, book.state.marks = valuation.traded_cents, []
-        book.close(in_question)
+        book.close()
         await self._risk.close(day, valuation)
         book.save_state()
         return valuation.equity_cents

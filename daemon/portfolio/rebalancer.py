@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import Any
 
+from brokers.limits import Limits
 from brokers.sizing import plan_trades
 from daemon.base.calendar import Session
 from daemon.base.schedule import HOLDING_DAYS, next_rebalance
@@ -19,6 +20,7 @@ from strategies import SolveError
 log = logging.getLogger(__name__)
 
 _SECOND = timedelta(seconds=1)
+_NO_LIMITS = Limits()
 _DONE = ("rebalanced", "retried")
 
 
@@ -27,6 +29,7 @@ class Rebalancer:
         self._book, self._venue, self._execution, self._context = book, venue, venue.execution, book.context
         self._model = model if book.spec.strategy.needs_forecast else None
         self._horizon = int(min(HOLDING_DAYS[book.spec.settings.rebalance], HOLDING_DAYS["monthly"]))
+        self._universe = set(book.spec.symbols)
         self._last = progress.last_decision
         self._last_rebalanced = progress.last_rebalanced
 
@@ -90,12 +93,12 @@ class Rebalancer:
         state.unfilled = {symbol: more for symbol, more in state.unfilled.items() if symbol not in wanted}
         state.leaving = [symbol for symbol in state.leaving if symbol in untradable]
         if is_selling:
-            for symbol in sorted((state.unfunded.keys() & book.spec.symbols) - untradable.keys()):
+            for symbol in sorted((state.unfunded.keys() & self._universe) - untradable.keys()):
                 wanted[symbol] = wanted.get(symbol, 0) + state.unfunded.pop(symbol)
         targets = {
             symbol: max(shares.get(symbol, 0) + more, 0) * history.prices[symbol]
             for symbol, more in wanted.items()
-            if symbol not in history.ended and (more < 0 or symbol in book.spec.symbols)
+            if symbol not in history.ended and (more < 0 or symbol in self._universe)
         }
         now, equity_cents = self._venue.order_time(), book.value(history.prices).equity_cents
         planned = self._plan(targets, history.prices, equity_cents / 100.0, now)
@@ -119,8 +122,9 @@ class Rebalancer:
         else:
             outlook = Outlook(book.selector.universe(history, 0), None, {})
         fresh = history.fresh(day)
-        frozen = {s: "no fresh price" for s in (*outlook.universe.symbols, *held) if s not in fresh}
-        frozen |= {s: why for s, why in self._untradable().items() if s in held or s in book.spec.symbols}
+        frozen = dict.fromkeys(sorted({*outlook.universe.symbols, *held}.difference(fresh)), "no fresh price")
+        if context.withheld or book.state.differences:
+            frozen |= {s: why for s, why in self._untradable().items() if s in held or s in self._universe}
         excluded = frozen | outlook.universe.excluded
         try:
             target, grounds = await find_target(
@@ -152,7 +156,7 @@ class Rebalancer:
         outcome = "limited" if set(binding) - {"max_position"} else "rebalanced"
         book.state.is_urgent, self._last_rebalanced = False, day
         book.state.unfilled, book.state.unfunded = {}, {}
-        book.state.leaving = [s for s in held if s in frozen and s not in book.spec.symbols]
+        book.state.leaving = [s for s in frozen if s in held and s not in self._universe]
         note = "; ".join(notes) or None
         self._record(day, now, outcome, target.value, note, excluded, round(100.0 * equity), grounds)
         self._context.store.records.weights(book.name, day, target.weights, held, rounding)
@@ -190,7 +194,7 @@ class Rebalancer:
             reserve_cents=round(100.0 * equity * settings.cash_buffer)
             + max(-book.ledger.receivable_cents, 0),
             min_value=equity * settings.min_trade,
-            leaving=book.ledger.shares.keys() - book.spec.symbols,
+            leaving=book.ledger.shares.keys() - self._universe,
         )
 
     def _trim(
@@ -203,6 +207,8 @@ class Rebalancer:
         is_early: bool,
     ) -> tuple[dict[str, int], list[str]]:
         book, calendar = self._book, self._context.calendar
+        if book.spec.limits == _NO_LIMITS:
+            return trades, []
         is_in_session = is_early or now >= calendar.after(day).open
         traded = is_in_session * (book.ledger.traded_cents - book.state.traded_at_close_cents) / 100.0
         tariff = self._venue.costs.on(calendar.at(now).day)

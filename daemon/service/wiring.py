@@ -19,7 +19,7 @@ from daemon.engine.controls import Controls
 from daemon.engine.delivery import Delivery
 from daemon.engine.live_source import LiveSource
 from daemon.engine.loop import Engine
-from daemon.engine.reception import Reception
+from daemon.engine.reception import News, Reception
 from daemon.engine.recorded_ticks import RecordedTicks
 from daemon.engine.screen import Screen
 from daemon.engine.sources import ReplaySource
@@ -29,6 +29,7 @@ from daemon.feeds.feed import FeedError
 from daemon.market.day import summarise, warm_up
 from daemon.market.doubts import Doubt
 from daemon.market.history import History
+from daemon.market.revisions import rescaled_bars, rescaled_notice
 from daemon.market.ticks import Tape
 from daemon.portfolio.book import Book, Context
 from daemon.portfolio.portfolio import Portfolio
@@ -102,7 +103,7 @@ async def build_engine(
         await asyncio.to_thread(warm_up, session)
     in_question, portfolios = min(outset.day, load_withheld(reader).since, context.doubts.open_since()), []
     for name, link in links.items():
-        progress = load_progress(reader, name, link.state, listing.instruments, in_question)
+        progress = load_progress(reader, name, link.state, in_question)
         book = Book(link.spec, progress, context, selectors[link.spec.selection_key], session)
         portfolios.append(Portfolio(book, link.venue(book, progress), models.get(name), progress))
     return _assemble(outset, portfolios, context, on_day_closed)
@@ -152,7 +153,7 @@ def _assemble(
     delivery = Delivery(
         LiveSource(feed, reception, screen, context)
         if context.is_live
-        else ReplaySource(feed, reception, done_to, listing.last_priced),
+        else _replay(outset, reception, done_to),
         RecordedTicks(feed, reception, history, may_grow=context.is_live),
         Stream(feed, reception, context.clock, history, calendar, last_tick) if context.is_live else None,
         context.clock,
@@ -168,6 +169,16 @@ def _assemble(
     )
     day = TradingDay(delivery, screen, portfolios, context, settings, calendar.session(outset.day))
     return Engine(delivery, day, Controls(portfolios, screen, context, day.review), context)
+
+
+def _replay(outset: Outset, reception: Reception, done_to: date) -> ReplaySource:
+    plan, scales = outset.plan, outset.late.scales
+    source = ReplaySource(plan.feed, reception, done_to, plan.listing.last_priced)
+    if plan.feed.info.span:  # the plan has all of it already
+        notices = [rescaled_notice(each, scales) for each in plan.listing.told if each.day > done_to]
+        days = [rescaled_bars(bars, scales) for bars in plan.days if bars.day > done_to]
+        source.hold(News(done_to, notices, days), date.max)
+    return source
 
 
 async def _measures(plan: Plan, outset: Outset, store: Writer) -> dict[date, RealizedDay] | None:

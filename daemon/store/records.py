@@ -6,6 +6,7 @@ from datetime import date, datetime
 from functools import lru_cache, partial
 from typing import Any
 
+from msgspec import structs
 from msgspec.json import encode
 from msgspec.structs import astuple
 
@@ -57,7 +58,7 @@ _STATEMENTS = {
         table: f"INSERT OR FAIL INTO {table} VALUES {{}}"
         for table in ("jobs", "actions", "positions", "equity", "events", "contributions")
     },
-    "journal": """INSERT OR FAIL INTO journal (portfolio, time, reference, part, symbol, kind, instrument,
+    "journal": """INSERT OR FAIL INTO journal (portfolio, time, reference, part, instrument, kind, symbol,
         quantity, cash_cents, cost_cents, fee_cents, price, receivable_cents) VALUES {}""",
     "portfolios": _upsert(
         "portfolios (name, position, opening_cents, model_key)", "name", "position", "model_key"
@@ -229,7 +230,8 @@ class Records:
         rounding: Mapping[str, float],
     ) -> None:
         text = str(day)
-        weights, held, rounding = (self.instruments.labelled(each, day) for each in (weights, held, rounding))
+        if self.instruments.relabelled:
+            weights, held, rounding = (self.instruments.labelled(e, day) for e in (weights, held, rounding))
         self._rows["weights"] += [
             (portfolio, text, s, weight, held.get(s, 0.0), rounding.get(s, 0.0))
             for s, weight in weights.items()
@@ -276,13 +278,18 @@ class Records:
         part: str,
         ticker: str | None = None,
     ) -> None:
-        self._rows["journal"].append((portfolio, _iso(time), reference, part, ticker) + astuple(entry))  # noqa: RUF005
+        instrument: object = _NULL
+        if ticker != entry.symbol:
+            instrument, entry = entry.symbol, structs.replace(entry, symbol=ticker)
+        self._rows["journal"].append((portfolio, _iso(time), reference, part, instrument) + astuple(entry))  # noqa: RUF005
 
     def valuation(self, portfolio: str, day: date, v: Valuation) -> None:
-        text, marks = str(day), self.instruments.labelled({mark.symbol: mark for mark in v.marks}, day)
+        text, marks = str(day), v.marks
+        if self.instruments.relabelled:
+            marks = [structs.replace(m, symbol=self.instruments.ticker(m.symbol, day)) for m in marks]
         self._rows["positions"] += [
-            (portfolio, text, ticker, m.quantity, m.price, m.value_cents, m.cost_cents, int(m.stale))
-            for ticker, m in marks.items()
+            (portfolio, text, m.symbol, m.quantity, m.price, m.value_cents, m.cost_cents, int(m.stale))
+            for m in marks
         ]
         self._rows["equity"].append((portfolio, text, *astuple(v)[1:]))
 
@@ -306,7 +313,7 @@ def _order_row(working: WorkingOrder) -> Row:
         working.filled,
         _STATUSES[working.status],
         working.reason or _NULL,
-        order.symbol,
+        _NULL if order.symbol == working.ticker else order.symbol,
     )
 
 

@@ -89,7 +89,7 @@ def load_past(reader: Reader) -> Past | None:
            GROUP BY portfolio, 1 HAVING sum(quantity) OR max(time) >= ?""",
         str(closed - _LOOK_BACK) if closed and facts["clock"] == "wall" else "9",
     )
-    ordered = {w.order.symbol for name in portfolios for w in _working_orders(reader, name, instruments)}
+    ordered = {w.order.symbol for name in portfolios for w in _working_orders(reader, name)}
     return Past(
         first_day,
         closed,
@@ -108,9 +108,7 @@ def moves_from(state: PortfolioState, day: date) -> date:
     return min([day, *(each.day for each in state.waiting_actions)]) - _LOOK_BACK
 
 
-def load_progress(
-    reader: Reader, name: str, state: PortfolioState, instruments: Instruments, day: date
-) -> Progress:
+def load_progress(reader: Reader, name: str, state: PortfolioState, day: date) -> Progress:
     """`day` is the first that is still in question."""
     ledger = Ledger()
     # Purchases are summed apart from sales, so that posting the sums equals posting each entry.
@@ -135,7 +133,7 @@ def load_progress(
     return Progress(
         ledger,
         state,
-        list(_working_orders(reader, name, instruments)),
+        list(_working_orders(reader, name)),
         decided and (date.fromisoformat(decided[0]), datetime.fromisoformat(decided[1]), decided[2]),
         to_date(reader.value(latest.format("AND outcome IN ('rebalanced', 'limited')"), name)),
         [(datetime.fromisoformat(time), Entry(*entry)) for time, *entry in moves],
@@ -143,7 +141,7 @@ def load_progress(
     )
 
 
-def _working_orders(reader: Reader, name: str, instruments: Instruments) -> Iterator[WorkingOrder]:
+def _working_orders(reader: Reader, name: str) -> Iterator[WorkingOrder]:
     for row in reader.rows(f"SELECT * FROM orders WHERE portfolio = ? AND {WORKING} ORDER BY rowid", name):
         times = datetime.fromisoformat(row["created_at"]), datetime.fromisoformat(row["deadline"])
         fills = tuple(
@@ -156,7 +154,7 @@ def _working_orders(reader: Reader, name: str, instruments: Instruments) -> Iter
             )
             for f in reader.rows("SELECT * FROM fills WHERE order_id = ? ORDER BY entry", row["id"])
         )
-        instrument = row["instrument"] or instruments.of(row["symbol"], times[0].date())
+        instrument = row["instrument"] or row["symbol"]
         order = Order(row["id"], instrument, row["quantity"], *times, row["limit_price"])
         yield WorkingOrder(
             name, order, row["symbol"], OrderStatus(row["status"]), fills, row["filled"], row["reason"]

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from datetime import date, datetime, timedelta
 
 from daemon.reports.status import build_status
+from daemon.store.reader import load_instruments
 from tests.simulator import truth
 from tests.world import CALENDAR, now
 
@@ -41,8 +42,9 @@ def last_closed(machine):
 
 
 def holdings(machine, name):
-    query = "SELECT symbol, sum(quantity) FROM journal WHERE portfolio = ? GROUP BY 1 HAVING sum(quantity)"
-    return dict(rows(machine, query, name))
+    query = "SELECT coalesce(instrument, symbol), sum(quantity) FROM journal WHERE portfolio = ? GROUP BY 1"
+    ticker, day = load_instruments(machine.reader).ticker, last_closed(machine)
+    return {ticker(instrument, day): count for instrument, count in rows(machine, query, name) if count}
 
 
 def company_of(machine, ticker, day):
@@ -119,7 +121,11 @@ def follow_advice(machine):
             commands.append(revision[1].split())
         elif jump := re.search(r" on (\S{10}).*quarantined. Run `tailkeeper accept (\S+)`", problem):
             day, ticker = date.fromisoformat(jump[1]), jump[2]
-            had_it = [each for each in machine.companies if ticker in [name for _, name in each.tickers]]
+            had_it = [
+                each
+                for each in machine.companies
+                if ticker.removesuffix(".OLD") in [name for _, name in each.tickers]
+            ]
             if "10:1 split" in problem:
                 commands.append(["correct", ticker, "--no-action"])
             elif any(

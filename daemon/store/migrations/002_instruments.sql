@@ -9,9 +9,17 @@ CREATE TABLE labels (
     PRIMARY KEY (ticker, since)
 ) WITHOUT ROWID;
 
--- NULL in the rows of format 1, where the symbol stands for it.
+-- NULL where it is the same as the symbol.
 ALTER TABLE journal ADD COLUMN instrument TEXT;
 ALTER TABLE orders ADD COLUMN instrument TEXT;
+
+-- Format 1 moved a holding to its new ticker, which so becomes the id. An order may have stayed behind.
+UPDATE orders SET instrument = (
+    SELECT new_symbol FROM actions
+    WHERE kind = 'rename' AND actions.symbol = orders.symbol AND date >= substr(created_at, 1, 10)
+    ORDER BY date LIMIT 1
+)
+WHERE status IN ('waiting', 'sent', 'open');
 
 -- What the data leaves unsettled.
 CREATE TABLE doubts (

@@ -294,3 +294,15 @@ def test_a_bad_price_does_not_cover_a_real_jump_that_came_behind_it(world):
     assert "A went from 10 to 4 (-60%) on 2024-03-07" in world.problems()
     world.command("accept", "A")
     assert world.equity() == [1000, 1000, 1000, 700, 700]
+
+
+def test_a_rename_that_comes_after_another_company_took_the_ticker(world):
+    world.vendor.price("03-05", A=None, N=10.0)
+    world.vendor.price("03-06", A=20.0, B=None)
+    world.vendor.actions.append(Action("rename", "B", day("03-06"), new_symbol="A"))
+    holding(world).until("03-06T22:00").vendor.actions.append(
+        Action("rename", "A", day("03-05"), new_symbol="N")
+    )
+    world.until("03-07T22:00").stop().start().until("03-08T22:00")
+    held = world.workspace.export("positions").query("date == '2024-03-08'")
+    assert (dict(zip(held.symbol, held.quantity, strict=True)), world.problems()) == ({"N": 50, "A": 25}, "")
