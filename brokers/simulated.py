@@ -85,7 +85,9 @@ class SimulatedBroker(Broker):
         return round(self._cash_cents * ((1.0 + self.settings.cash_interest) ** (days / 365.0) - 1.0))
 
     def observe(self, quotes: Quotes) -> None:
-        self._quotes, self._tariff = quotes, self.costs.on(quotes.time.date())
+        self._quotes = quotes
+        if quotes.prices:
+            self._tariff = self.costs.on(quotes.time.date())
         for order in sorted(self._open.values(), key=lambda order: order.quantity > 0):
             self._reports[order.id] = report = self._match(order, self._reports[order.id].fills)
             if report.status is not OPEN:

@@ -26,7 +26,7 @@ def plan_trades(
     for symbol, target in targets.items():
         price, held, lot = prices[symbol], account.positions.get(symbol, 0), tariff.lot(symbol)
         shares = target / price - held
-        if (abs(shares) + lot) * price < min_value and symbol not in leaving:
+        if min_value and (abs(shares) + lot) * price < min_value and symbol not in leaving:
             continue  # however it would be rounded
         quantity = round(shares / lot) * lot
         if shares < 0 and (quantity < -held or held + shares <= abs(quantity - shares)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from brokers import Fill, Order
 from daemon.base.calendar import Session, TradingCalendar
@@ -82,7 +82,7 @@ class Book:
         """A sale that has happened is booked, even if the books lack the shares."""
         symbol = order.symbol
         ticker = self.ticker(symbol) if symbol in self._relabelled else symbol
-        if (lacking := -fill.quantity - self.ledger.shares.get(symbol, 0)) > 0:
+        if fill.quantity < 0 and (lacking := -fill.quantity - self.ledger.shares.get(symbol, 0)) > 0:
             self.post(Entry("adjustment", symbol, lacking), fill.time, order.id, f"before {fill.id}")
             sold = f"the broker sold {lacking} more shares of {ticker} than the books had"
             self.alert("halt", f"{sold}. They entered at no cost, so check the account")
@@ -104,7 +104,8 @@ class Book:
     def forget_moves(self, in_question: date) -> None:
         """Late actions may date from `in_question` on."""
         oldest = moves_from(self.state, min(in_question, self.session.day))
-        self.moves = [move for move in self.moves if move[0].date() >= oldest]
+        start = datetime(oldest.year, oldest.month, oldest.day, tzinfo=UTC)
+        del self.moves[: next((n for n, (time, _) in enumerate(self.moves) if time >= start), None)]
 
     def save_state(self) -> None:
         self._records.state(self.name, self.state)

@@ -40,11 +40,12 @@ class Execution:
         return [working for working in self.working.values() if working.status is not WAITING]
 
     async def place(self, trades: Mapping[str, int], now: datetime, deadline: datetime) -> None:
-        name, ticker = self._book.name, self._book.ticker
+        book, name = self._book, self._book.name
+        tickers = map(book.ticker, trades) if book.context.instruments.relabelled else trades
         ids = order_ids(self._book.state.account_id or "simulated", name, now, trades)
         placed = {
-            key: WorkingOrder(name, Order(key, symbol, quantity, now, deadline), ticker(symbol))
-            for key, (symbol, quantity) in zip(ids, trades.items(), strict=True)
+            key: WorkingOrder(name, Order(key, symbol, quantity, now, deadline), ticker)
+            for key, ticker, (symbol, quantity) in zip(ids, tickers, trades.items(), strict=True)
         }
         self.working |= placed
         self._records.orders(placed)
@@ -103,14 +104,21 @@ class Execution:
             await self._submit([working])
 
     async def _release(self, prices: Mapping[str, float]) -> None:
-        if not (waiting := [each for each in self.having(WAITING) if not each.is_withdrawn]):
+        waiting = [
+            w for w in self.working.values() if w.status is WAITING and not (w.reason and w.is_withdrawn)
+        ]
+        if not waiting:
             return
         book, collar = self._book, self._broker.collar
         wanted = {working.order.symbol: working.order.quantity for working in waiting}
         if collar:
             prices = {symbol: _limit_price(prices[symbol] * (1.0 + collar)) for symbol in wanted}
         tariff = self._broker.costs.on(waiting[0].order.deadline.date())
-        affordable = afford(wanted, prices, tariff, book.ledger.cash_cents)
+        cash, outlay = (
+            book.ledger.cash_cents,
+            sum([tariff.outlay(s, n, prices[s]) for s, n in wanted.items()]),
+        )
+        affordable = wanted if outlay <= cash else afford(wanted, prices, tariff, cash)
         for working in waiting if collar or affordable != wanted else ():
             order = working.order
             quantity = affordable.get(order.symbol, 0)
@@ -152,7 +160,8 @@ class Execution:
         tried = []
         try:
             for working in orders:
-                if not working.is_withdrawn:  # as it may be while a slow broker takes the others
+                # It may have been withdrawn while a slow broker took the others.
+                if not (working.reason and working.is_withdrawn):
                     tried.append(working)
                     await self._broker.submit(working.order)
         finally:
@@ -174,7 +183,8 @@ class Execution:
                 if working.fills and any(fill.id == seen.id for seen in working.fills):
                     continue
                 self._book.fill(order, fill)
-                self._records.order(working)
+                if status is working.status:  # else the move below records it
+                    self._records.order(working)
                 working.fills += (fill,)
                 working.filled += fill.quantity
                 self.changes += 1
@@ -201,16 +211,17 @@ class Execution:
         if status not in FINAL:
             return
         order = self.working.pop(working.order.id).order
+        if status is FILLED:
+            return
         if status is EXPIRED or working.is_withdrawn:
             self._owe(self._book.state.unfilled, order.symbol, order.quantity - working.filled)
-        if status is not FILLED:
-            what = f"order for {order.quantity:+} {working.ticker} {status}, {abs(working.filled)} filled"
-            what += f": {working.reason}" if working.reason else ""
-            if status is OrderStatus.REJECTED:
-                self._book.alert("rejection", what)
-            else:
-                level = logging.DEBUG if status is CANCELLED else logging.WARNING
-                log.log(level, "%s %s: %s", order.created_at.date(), self._book.name, what)
+        what = f"order for {order.quantity:+} {working.ticker} {status}, {abs(working.filled)} filled"
+        what += f": {working.reason}" if working.reason else ""
+        if status is OrderStatus.REJECTED:
+            self._book.alert("rejection", what)
+        else:
+            level = logging.DEBUG if status is CANCELLED else logging.WARNING
+            log.log(level, "%s %s: %s", order.created_at.date(), self._book.name, what)
 
 
 def _limit_price(price: float) -> float:

@@ -1,6 +1,6 @@
 """Every kind of row that the engine writes, held until the next commit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from functools import lru_cache, partial
@@ -94,7 +94,7 @@ class Records:
     def take(self) -> Batch:
         """Statements with their rows, for all that was recorded since the last call."""
         rows = self._rows
-        rows["orders"] = [_order_row(working) for working in self._orders.values()]
+        rows["orders"] = _order_rows(self._orders.values())
         rows["next decisions"] = [(name, day and str(day)) for name, day in self._next_decisions.items()]
         rows["model_states"] = list(self._model_states.values())
         rows["states"] = [(name, _json(state)) for name, state in self._states.items()]
@@ -300,21 +300,29 @@ class Records:
         self.valuation(portfolio, day, v)
 
 
-def _order_row(working: WorkingOrder) -> Row:
-    order = working.order
-    return (
-        order.id,
-        working.portfolio,
-        _iso(order.created_at),
-        _iso(order.deadline),
-        working.ticker,
-        order.quantity,
-        order.limit or _NULL,
-        working.filled,
-        _STATUSES[working.status],
-        working.reason or _NULL,
-        _NULL if order.symbol == working.ticker else order.symbol,
-    )
+def _order_rows(orders: Iterable[WorkingOrder]) -> list[Row]:
+    rows: list[Row] = []
+    created_at, times = None, ("", "")
+    for working in orders:
+        order, ticker = working.order, working.ticker
+        if order.created_at is not created_at:  # one decision's orders come together, and share their times
+            created_at, times = order.created_at, (_iso(order.created_at), _iso(order.deadline))
+        rows.append(
+            (
+                order.id,
+                working.portfolio,
+                times[0],
+                times[1],
+                ticker,
+                order.quantity,
+                order.limit or _NULL,
+                working.filled,
+                _STATUSES[working.status],
+                working.reason or _NULL,
+                _NULL if order.symbol == ticker else order.symbol,
+            )
+        )
+    return rows
 
 
 @lru_cache(maxsize=16)
