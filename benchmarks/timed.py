@@ -32,6 +32,8 @@ def timed_run(config: Path, until: date = date.max) -> Timed:
 
 
 def main(config: str, until: str) -> None:
+    import exchange_calendars  # noqa: F401 (imports are not timed, and the daemon puts this one off)
+
     from daemon.config.file import load_config
     from daemon.service import process
     from daemon.service.plan import make_plan

@@ -72,7 +72,8 @@ class TradingCalendar:
 
     def at(self, instant: datetime) -> Session:
         """The session in progress at `instant`, or else the next one, as at the very instant of a close."""
-        session = self.session(instant.date() - _DAY)
+        day = instant.date()
+        session = self._previous.get(day) or self.session(day - _DAY)
         while session.close <= instant:
             session = self.after(session.day)
         return session

@@ -112,6 +112,8 @@ class Screen:
         """A session's bars, less those that are withheld, and the notices that they confirm."""
         history, state = self._history, self._state
         bars = bars.only(history.symbols)
+        if not (self._context.is_live or state.notices or state.suspects or state.presumed):
+            return bars, []
         if self._news.days and self._news.days[-1].day < bars.day:
             self._news.days.append(bars)  # for a ruling that comes before the next news
         doubted = {each.instrument for each in state.notices} | state.suspects.keys() | state.presumed.keys()

@@ -127,7 +127,8 @@ class TradingDay:
         session = self._session
         await self._intraday.finish(session, self._delivery.take_dropped())
         bars, confirmed = self._screen.close(told)
-        self._book(confirmed)
+        if confirmed:
+            self._book(confirmed)
         if bars.opens and not self._intraday.has_traded(session):  # after ticks, the open is in the past
             self._intraday.latest = opens = self._screen.believable(bars.traded(bars.opens))
             await self._trade(Quotes(session.open, opens, bars.volumes))
@@ -135,7 +136,7 @@ class TradingDay:
         if bars.closes:
             self._context.history.append(bars)
             self._context.store.records.prices(bars)
-        self._context.store.records.labels(session.day)
+            self._context.store.records.labels(session.day)
         await self._trade(Quotes(session.close, bars.traded(bars.closes), bars.volumes))
 
     async def _trade(self, quotes: Quotes) -> None:

@@ -155,7 +155,7 @@ class Instruments:
 
     def take_unstored(self, day: date) -> list[Label]:
         """Those that follow from what has happened by `day`. A later rename may yet be corrected."""
-        if due := [label for label in self._unstored if label.known_on <= day]:
+        if due := self._unstored and [label for label in self._unstored if label.known_on <= day]:
             self._unstored = [label for label in self._unstored if label.known_on > day]
         return due
 

@@ -20,7 +20,6 @@ from strategies import SolveError
 log = logging.getLogger(__name__)
 
 _SECOND = timedelta(seconds=1)
-_NO_LIMITS = Limits()
 _DONE = ("rebalanced", "retried")
 
 
@@ -29,7 +28,7 @@ class Rebalancer:
         self._book, self._venue, self._execution, self._context = book, venue, venue.execution, book.context
         self._model = model if book.spec.strategy.needs_forecast else None
         self._horizon = int(min(HOLDING_DAYS[book.spec.settings.rebalance], HOLDING_DAYS["monthly"]))
-        self._universe = set(book.spec.symbols)
+        self._universe, self._has_limits = set(book.spec.symbols), book.spec.limits != Limits()
         self._last = progress.last_decision
         self._last_rebalanced = progress.last_rebalanced
 
@@ -160,15 +159,9 @@ class Rebalancer:
         note = "; ".join(notes) or None
         self._record(day, now, outcome, target.value, note, excluded, round(100.0 * equity), grounds)
         self._context.store.records.weights(book.name, day, target.weights, held, rounding)
-        level = logging.INFO if self._context.is_watched else logging.DEBUG
-        log.log(
-            level,
-            "%s %s: decided on %d orders%s",
-            day,
-            book.name,
-            len(trades),
-            "".join(f"; {n}" for n in notes),
-        )
+        if log.isEnabledFor(level := logging.INFO if self._context.is_watched else logging.DEBUG):
+            remarks = "".join(f"; {each}" for each in notes)
+            log.log(level, "%s %s: decided on %d orders%s", day, book.name, len(trades), remarks)
         await self._venue.place(trades, session, now, history)
 
     def _remainders(self) -> dict[str, int]:
@@ -207,7 +200,7 @@ class Rebalancer:
         is_early: bool,
     ) -> tuple[dict[str, int], list[str]]:
         book, calendar = self._book, self._context.calendar
-        if book.spec.limits == _NO_LIMITS:
+        if not self._has_limits:
             return trades, []
         is_in_session = is_early or now >= calendar.after(day).open
         traded = is_in_session * (book.ledger.traded_cents - book.state.traded_at_close_cents) / 100.0

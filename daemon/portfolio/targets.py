@@ -32,8 +32,8 @@ async def find_target(
 ) -> tuple[Target, Grounds | None]:
     spec, limit = book.spec, book.context.time_limit
     symbols, forecast, strategy = outlook.universe.symbols, outlook.forecast, spec.strategy
-    age = (book.context.clock.now() - session.close) / timedelta(hours=1)
-    if age > (spec.limits.max_price_age_hours or age):
+    oldest = spec.limits.max_price_age_hours
+    if oldest and (age := (book.context.clock.now() - session.close) / timedelta(hours=1)) > oldest:
         raise SolveError(f"the prices are {age:.1f} hours old, over max_price_age_hours")
     instruments = book.context.instruments
 

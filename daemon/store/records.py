@@ -145,10 +145,8 @@ class Records:
         self.labels(a.day)
 
     def labels(self, day: date) -> None:
-        self._rows["labels"] += [
-            (each.ticker, str(each.since), each.instrument, each.is_name)
-            for each in self.instruments.take_unstored(day)
-        ]
+        for each in self.instruments.take_unstored(day):
+            self._rows["labels"].append((each.ticker, str(each.since), each.instrument, each.is_name))
 
     def withheld(self, withheld: Withheld) -> None:
         self.json_fact("withheld", withheld)
