@@ -23,16 +23,16 @@ def _ask(config_path: Path, request: Request) -> None:
     database = find_database(config_path)
     with open_reader(database) as reader:
         _validate(reader, request)
-        number, deadline = add_request(database, request), time.monotonic() + _PATIENCE
-        while (is_running := is_locked(database)) and time.monotonic() < deadline:
-            time.sleep(0.1)
-            reader.refresh()
+    number, deadline = add_request(database, request), time.monotonic() + _PATIENCE
+    while (is_running := is_locked(database)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+        with open_reader(database) as reader:
             answer = reader.row("SELECT is_done, outcome FROM requests WHERE id = ?", number)
-            if answer and answer["is_done"] == 0:
-                raise TailkeeperError(f"{answer['outcome']}.")
-            if answer and answer["is_done"]:
-                click.echo(f"Done: {answer['outcome']}.")
-                return
+        if answer and answer["is_done"] == 0:
+            raise TailkeeperError(f"{answer['outcome']}.")
+        if answer and answer["is_done"]:
+            click.echo(f"Done: {answer['outcome']}.")
+            return
     when = (
         "is busy, and will do it next"
         if is_running

@@ -38,10 +38,8 @@ class Screen:
         self._context, self._history, self._doubts = context, context.history, context.doubts
         self._limit, self.register = jump_limit(max_jump), Register(context)
         self._state: Withheld = load_withheld(context.store.reader)
-        self._late, self._news = (
-            LateCloses(context, self.register, self._state, self._limit),
-            News(date.min, []),
-        )
+        self._late = LateCloses(context, self.register, self._state, self._limit)
+        self._news = News(date.min, [])
         self._save()
 
     @property
@@ -57,7 +55,7 @@ class Screen:
         ending = {each.instrument for each in self._state.notices if each.is_ending}
         found = {s for s in history.prices if s in held or history.silence(s) <= _LATELY}
         found |= {each.other for each in self._state.notices if each.other and each.day == day}
-        return {s for s in found - history.ended - ending if s in history.prices or s not in self.quarantine}
+        return found - history.ended - ending
 
     def believable(self, prices: Mapping[str, float]) -> dict[str, float]:
         """For prices during the day, which alone send no symbol to quarantine."""
@@ -80,9 +78,8 @@ class Screen:
         self._late.correct(news)
         self._news = News(news.first, [], news.days)
         stored = {bars.day: bars.closes for bars in self._history.recent}
-        for symbol in (
-            self._givers_last(set(self._history.symbols) - self._history.ended) if news.days else ()
-        ):
+        trading = set(self._history.symbols) - self._history.ended
+        for symbol in self._givers_last(trading) if news.days else ():
             last_day = self._history.last_close(symbol)[0]
             for bars in news.days:
                 if bars.day < last_day and symbol in bars.closes and symbol not in stored.get(bars.day, ()):
@@ -140,7 +137,7 @@ class Screen:
         price = self._history.prices[symbol]
         self._state.presumed[symbol] = day
         self._save()
-        cure = "If it was delisted for another amount, list that as an action and start over with --fresh"
+        cure = "If that is wrong, add its prices or its delisting to the feed; a replay then needs --fresh"
         message = f"{ticker} had no price after {since}, and was closed out at {price:g} on {day}. {cure}"
         self._doubts.keep(Doubt("presumed", symbol, day, message))
         notice = Notice(Action("delisting", ticker, day), symbol, source="presumed", price=price)
@@ -225,9 +222,7 @@ class Screen:
         return notice.kind in ("split", "spin-off", "merger")
 
     def _needs_close(self, notice: Notice) -> bool:
-        """A replay's files were held against their prices before it began, but a deal needs them to be
-        booked.
-        """
+        """A replay's files were checked before it began. A deal needs the close even so, for its value."""
         is_checked = bool(notice.action.origin) and not self._context.is_live
         is_late = notice.day <= self._history.last_close(notice.instrument)[0]
         is_priced = notice.instrument in self._history.prices
@@ -246,18 +241,10 @@ class Screen:
         due = [each for each in self._pending(symbol) if each.day <= bars.day]
         if not last:
             return self._admit(due)
-        prices = dict(bars.closes)
-        for other, day in ((each.other, each.day) for each in due if each.other):
-            if self._is_in_doubt(other, day):
-                return None
-            is_wrong = self._is_misprint(other, bars)
-            if other in self._history.prices and (
-                other not in prices or (is_wrong and self._jumps(other, prices[other]))
-            ):
-                prices[other] = self._history.prices[other]
-        move = Move.of(
-            symbol, bars.day, last, self.register.between(symbol, last_day, bars.day) + due, prices
-        )
+        if any(self._is_in_doubt(each.other, each.day) for each in due if each.other):
+            return None
+        notices = self.register.between(symbol, last_day, bars.day) + due
+        move = Move.of(symbol, bars.day, last, notices, bars.closes | self._stand_ins(due, bars))
         suspect = self._state.suspects.get(symbol)
         is_accepted = suspect and suspect.is_accepted
         if suspect and is_accepted and bars.day > suspect.since:  # the feed has not given that close again
@@ -269,6 +256,16 @@ class Screen:
         self._release(symbol)
         self._note_doubts(move, bool(is_accepted))
         return self._resumed(move) + self._admit(each for each in move.notices if each.unpriced() in due)
+
+    def _stand_ins(self, notices: Iterable[Notice], bars: DailyBars) -> dict[str, float]:
+        """The last prices of what the `notices` give, where `bars` have none that can be used."""
+        last, closes = self._history.prices, bars.closes
+        return {
+            symbol: last[symbol]
+            for symbol in {each.other for each in notices if each.other} & last.keys()
+            if symbol not in closes
+            or (self._is_misprint(symbol, bars) and self._jumps(symbol, closes[symbol]))
+        }
 
     def _objects(self, move: Move) -> bool:
         return move.is_contradiction(self._limit) or (self._context.is_live and move.is_jump(self._limit))

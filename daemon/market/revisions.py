@@ -8,12 +8,15 @@ from datetime import date
 from fractions import Fraction
 from statistics import median_low
 
+from msgspec import structs
+
 from daemon.market.actions import Action
 from daemon.market.bars import Basis, DailyBars
 from daemon.market.notices import Notice
 
 _NOISE = 2e-5  # of a vendor that works its adjustments out in single precision
 _FIRST_DAYS = 5
+_ADDITIVE = ("split", "dividend", "refund")  # several of which come to one
 
 
 @dataclass(frozen=True)
@@ -78,13 +81,12 @@ def rescaled_bars(bars: DailyBars, scales: Mapping[str, float]) -> DailyBars:
 
 
 def rescaled_notice(notice: Notice, scales: Mapping[str, float]) -> Notice:
-    """A dividend is on the scale of the prices beside it. What a deal pays is not adjusted."""
+    """Cash for each share is on the scale of the prices beside it."""
     action = notice.action
-    if action.kind != "dividend" or notice.instrument not in scales:
+    if not action.amount or notice.instrument not in scales:
         return notice
-    return Notice(
-        replace(action, amount=_rounded(action.cash * scales[notice.instrument])), notice.instrument
-    )
+    amount = _rounded(action.amount * scales[notice.instrument])
+    return structs.replace(notice, action=replace(action, amount=amount))
 
 
 def _rounded(price: float) -> float:
@@ -167,9 +169,6 @@ def _is_same(old: Sequence[Notice], new: Sequence[Notice], tolerance: float) -> 
     ]
     is_close = math.isclose(old_cash, cash, rel_tol=tolerance, abs_tol=1e-7)
     return is_close and math.isclose(old_ratio, ratio, rel_tol=1e-6) and marks[0] == marks[1]
-
-
-_ADDITIVE = ("split", "dividend", "refund")
 
 
 def _resembles(told: Notice, own: Notice) -> bool:

@@ -122,8 +122,13 @@ async def record_past(
     records.labels(outset.day - timedelta(days=1))
     for bars in late.days:
         records.prices(bars)
-        if outset.stored:
+        if bars.day >= outset.first_day:
             restatement.owe(bars.day, *bars.closes)
+    for symbol in sorted(withheld.presumed.keys() & {s for bars in late.days for s in bars.closes}):
+        what = (
+            f"{instruments.ticker(symbol)} was closed out on {withheld.presumed[symbol]} for want of prices"
+        )
+        notifier.alert("doubt", f"{what}, which have now come. `tailkeeper run --fresh` replays with them")
     counts = Counter(each.action.id for each in outset.notices) - Counter(e.action.id for e in late.notices)
     for notice in late.notices:
         counts[notice.action.id] += 1

@@ -29,7 +29,7 @@ class Request(Struct, frozen=True, omit_defaults=True):
 
 
 def add_request(path: Path, request: Request) -> int:
-    """The caller has opened `path` for reading, which vouches for its format."""
+    """The caller has had `path` open for reading, which vouches for its format."""
     with schema.explained(path), closing(sqlite3.connect(path, timeout=30.0)) as connection, connection:
         made_at = datetime.now(UTC).isoformat(timespec="seconds")
         row = (made_at, encode(request).decode())

@@ -31,7 +31,7 @@ def simulate(first_seed, days):
 
 
 def test_value_is_conserved_and_the_daemon_recovers():
-    simulate(0, 2000)
+    simulate(0, 3000)
 
 
 @pytest.mark.slow

@@ -64,3 +64,11 @@ def test_a_close_out_is_settled_when_later_rows_show_it_was_a_halt(workspace):
         workspace.write("[market]\ndelist_after = 2", FILES, once, prices=prices[:rows]).run()
     last = workspace.export("equity").iloc[-1]
     assert (last.equity, last.cash >= 0) == (600, True)
+
+
+def test_a_delisting_pays_on_the_scale_of_the_first_download(workspace):
+    prices, once = table_of(A=[10.0, 10.0, 10.0, None], B=[10.0] * 4), DAILY + "broker.fill = 'close'"
+    (workspace.folder / "actions.csv").write_text("date,symbol,action,value\n2018-01-05,A,delisting,5")
+    workspace.write(FILES, once, prices=prices[:2]).run()
+    workspace.write(FILES + "actions = 'actions.csv'", once, prices=prices.assign(A=prices.A / 2))
+    assert set(workspace.run().run().export("equity").equity) == {1e9}
