@@ -70,6 +70,10 @@ def _read_rows(
             "" if math.isnan(number) else str(number) for number in reader.read(pa.array(cells)).tolist()
         ]
         for row, each in enumerate(rows):
+            if each["cash"] and not numbers[len(rows) + row]:
+                raise CellError(
+                    row, f"{each['cash'][:40]!r} is no amount of cash. Correct it, or leave it empty"
+                )
             each |= {
                 "value": each["value"] if is_text[row] else numbers[row],
                 "cash": numbers[len(rows) + row],
@@ -80,7 +84,9 @@ def _read_rows(
             except ValueError as error:
                 raise CellError(row, str(error).rstrip(".")) from None
     except CellError as error:
-        raise InputError(f"{path}, line {lines[error.row % len(lines)][0]}: {error}.") from error
+        raise InputError(
+            f"{path}, line {lines[error.row % len(lines)][0]}: {error}.".replace("?.", "?")
+        ) from error
     except csv.Error as error:
         raise InputError(f"{path} is not a CSV file: {error}.") from error
     return actions

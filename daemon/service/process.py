@@ -22,12 +22,13 @@ from daemon.service.dashboard import dashboard
 from daemon.service.data_quality import data_warnings, find_doubts, survey
 from daemon.service.interpreter import tuned_interpreter
 from daemon.service.logs import log_file
+from daemon.service.opening import record_past
 from daemon.service.outset import Outset, find_outset
 from daemon.service.plan import FOREVER, Plan
 from daemon.service.stopping import Stopper
 from daemon.service.waiting import await_feed, try_plan
 from daemon.service.webhook import Webhook
-from daemon.service.wiring import build_engine, record_past
+from daemon.service.wiring import build_engine
 from daemon.store.notifier import Notifier
 from daemon.store.reader import NoDatabase, open_reader, to_date
 from daemon.store.writer import Writer, open_writer

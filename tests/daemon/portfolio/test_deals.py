@@ -109,6 +109,7 @@ def test_a_merger_on_adjusted_prices_is_an_exchange_at_equal_value(workspace):
         (["2018-01-04,C,split,2,,"] * 2, "listed twice"),
         (["2018-01-03,A,spin-off,1,,"], "needs a new symbol"),
         (["2018-01-03,A,merger,,C,"], "gives nothing"),
+        (["2018-01-03,A,merger,2.5,C,n/a"], "no amount of cash"),
         (["2018-01-03,A,dividend,1,,2"], "takes no new_symbol or cash"),
     ],
 )
