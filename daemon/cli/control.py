@@ -54,7 +54,7 @@ def _validate(reader: Reader, request: Request) -> None:
     elif request.day:
         waiting = {instrument for instrument, day in revised if day == str(request.day)}
     instruments = load_instruments(reader)
-    if instruments.among(request.symbol, date.max, waiting) not in waiting:
+    if instruments.among(request.symbol, request.day or date.max, waiting) not in waiting:
         others = (
             f"These are: {abridge(sorted(map(instruments.ticker, waiting)))}" if waiting else "No symbol is"
         )

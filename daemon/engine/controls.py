@@ -50,12 +50,15 @@ class Controls:
 
     def _instrument(self, request: Request) -> str | None:
         """Of those that have had the ticker, the one that awaits the operator."""
-        waiting = {
-            *self._screen.quarantine,
-            *(doubt.instrument for doubt in self._context.doubts.still_open()),
-        }
-        waiting.update(*(each.book.state.differences for each in self._portfolios))
-        return request.symbol and self._context.instruments.among(request.symbol, date.max, waiting)
+        doubts = self._context.doubts.still_open()
+        waiting = {each.instrument for each in doubts if request.day in (None, each.day)}
+        if request.day is None:
+            waiting.update(
+                self._screen.quarantine, *(each.book.state.differences for each in self._portfolios)
+            )
+        return request.symbol and self._context.instruments.among(
+            request.symbol, request.day or date.max, waiting
+        )
 
     @staticmethod
     async def _set_mode(portfolio: Portfolio, mode: Mode) -> str:

@@ -75,7 +75,7 @@ class Register:
 
     def _doubt(self, revision: Revision) -> Doubt:
         subject = revision.subject
-        ticker = self._context.instruments.ticker(subject.instrument)
+        ticker = self._context.instruments.ticker(subject.instrument, subject.day)
         cure = "That cannot be booked: `tailkeeper run --fresh` starts over"
         if options := revision.options():
             cure = f"`tailkeeper correct {ticker} {options} --date {subject.day}` books the difference"

@@ -22,7 +22,8 @@ class Entitlements:
 
     def __init__(self, book: Book, pays: bool) -> None:
         self._book, self._calendar, self.pays = book, book.context.calendar, pays
-        self._cause = ""  # added to the reference, while an action is applied again to shares that came late
+        # While an action is applied again, to shares that came late: why, and how many it had applied to.
+        self._cause, self._had = "", 0
 
     def pay_receivables(self, session: Session) -> None:
         """What is owed by the portfolio waits until it has the cash."""
@@ -47,9 +48,9 @@ class Entitlements:
         before = [self._entitled(each) for each in notice.followers]
         self._apply(notice, self._entitled(notice))
         for each, had in zip(notice.followers, before, strict=True):
-            self._cause = f" after {notice.reference}"
+            self._cause, self._had = f" after {notice.reference}", had
             self._apply(each, self._entitled(each) - had)
-        self._cause = ""
+        self._cause, self._had = "", 0
 
     def _apply(self, notice: Notice, owed: int) -> None:
         """To `owed` shares. An ending takes all that are held."""
@@ -73,7 +74,9 @@ class Entitlements:
     def _post(self, notice: Notice, entry: Entry, part: str = "", ticker: str | None = None) -> None:
         book, time = self._book, self._calendar.session(notice.day).open
         if notice.is_ending:  # it takes all the shares, also any that were booked since
-            time = max([time, *(t for t, each in book.moves if each.symbol == notice.instrument)])
+            time = max(
+                [time, *(t for t, e in book.moves if e.symbol == notice.instrument and e.kind != "rename")]
+            )
         if ticker is None and entry.symbol and not (ticker := book.ticker(entry.symbol)).endswith(LOST):
             ticker = book.context.instruments.ticker(entry.symbol, notice.day)
         book.post(entry, time, notice.reference + self._cause, part, ticker)
@@ -155,7 +158,7 @@ class Entitlements:
             message = f"{late} more shares than it leaves. `tailkeeper run --fresh` starts over"
             book.context.doubts.announce(Doubt("oversold", symbol, action.day, message))
             after = Fraction(held)
-        whole, cash = self._whole(after, notice.price)
+        whole, cash = self._whole(after, action.ratio, notice.price)
         cost = book.ledger.cost_of(symbol, held * (1 - whole / after) if after else held)
         self._post(notice, Entry("split", symbol, whole - held, cash, -cost, 0, notice.price))
         ratio = f"{action.ratio.numerator}:{action.ratio.denominator}"
@@ -182,7 +185,7 @@ class Entitlements:
         if notice.is_at_equal_value:
             each_cash = min(each_cash, notice.price)
             ratio = Fraction((notice.price - each_cash) / notice.other_price)
-        whole, lieu = self._whole(owed * ratio, notice.other_price)
+        whole, lieu = self._whole(owed * ratio, ratio, notice.other_price)
         kept = 0.0 if notice.is_ending else notice.price
         worth = owed * (kept + each_cash + float(ratio) * notice.other_price) or 1.0
         basis = book.ledger.cost_of(symbol, max(min(owed, held), 0))
@@ -195,11 +198,22 @@ class Entitlements:
         verb = "became" if notice.is_ending else "gave"
         book.note(action.kind, f"{owed} shares of {book.ticker(symbol)} {verb} {got}{_lieu(lieu)}")
 
-    def _whole(self, shares: Fraction, price: float) -> tuple[int, int]:
-        """Whole shares, and the cents that the fraction is paid with."""
-        whole = math.floor(shares)
-        cash = math.floor((shares - whole) * Fraction(exact(price)) * 100 + Fraction(1, 2))
-        return whole, cash if self.pays else 0
+    def _whole(self, shares: Fraction, ratio: Fraction, price: float) -> tuple[int, int]:
+        """Whole shares, and the cents that the fraction is paid with.
+
+        Shares that came late make up a whole one with the fraction that was paid before, if cash allows.
+        """
+
+        def parts(count: Fraction) -> tuple[int, int]:
+            whole = math.floor(count)
+            return whole, self.pays * math.floor(
+                (count - whole) * Fraction(exact(price)) * 100 + Fraction(1, 2)
+            )
+
+        (whole, cash), (had, paid) = parts(shares + self._had * ratio), parts(self._had * ratio)
+        return (
+            (whole - had, cash - paid) if cash - paid + self._book.ledger.cash_cents >= 0 else parts(shares)
+        )
 
 
 def _lieu(cash_cents: int) -> str:

@@ -306,3 +306,13 @@ def test_a_rename_that_comes_after_another_company_took_the_ticker(world):
     world.until("03-07T22:00").stop().start().until("03-08T22:00")
     held = world.workspace.export("positions").query("date == '2024-03-08'")
     assert (dict(zip(held.symbol, held.quantity, strict=True)), world.problems()) == ({"N": 50, "A": 25}, "")
+
+
+def test_the_advised_correction_finds_its_instrument_after_a_swap_of_tickers(world):
+    world.vendor.actions += [dividend("A", "03-05", 0.5), dividend("B", "03-06", 0.5)]
+    holding(world).until("03-06T22:00").vendor.actions.clear()
+    world.vendor.actions += [Action("rename", old, day("03-08"), new_symbol=new) for old, new in ("AB", "BA")]
+    world.vendor.price("03-08", A=20.0, B=10.0)
+    for problem in world.until("03-08T22:00").status()["problems"]:
+        world.command(*problem.split("`")[1].split()[1:])
+    assert (world.problems(), set(world.equity())) == ("", {1000})
