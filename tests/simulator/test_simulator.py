@@ -1,5 +1,7 @@
 """The whole daemon against an oracle, in a market where everything goes wrong. See `machine.py`."""
 
+import sqlite3
+
 import pytest
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
@@ -77,6 +79,6 @@ def late_closes_ignored(patch):
 )
 def test_it_catches_a_fault_that_is_put_in(monkeypatch, fault):
     fault(monkeypatch)
-    with pytest.raises(AssertionError) as caught:
+    with pytest.raises((AssertionError, sqlite3.IntegrityError)) as caught:  # the second stops the daemon
         simulate(0, 10_000)
     print(f"{fault.__name__}: caught after {Daemon.first_failure:,} days: {str(caught.value)[:100]}")
