@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from dataclasses import dataclass, field
 from datetime import date, time
 from decimal import Decimal
@@ -11,8 +10,8 @@ from typing import Literal
 
 from daemon.base.errors import InputError
 from daemon.base.schedule import Rebalance
-from daemon.base.text import read_text
 from daemon.config.binding import Binder, Table, keys_of
+from daemon.config.document import read_document
 from daemon.config.web import WebSettings
 
 _TABLES = ("daemon", "market", "alerts", "web", "sweep", "defaults", "feed")
@@ -130,13 +129,7 @@ class Config:
 def load_config(path: Path) -> Config:
     if not path.exists():
         raise InputError(f"{path} does not exist. Write one with `tailkeeper init`, or name another with -c.")
-    text = read_text(path, warns=True)
-    try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        hint = "Put paths with backslashes in 'single quotes'." if "\\" in text else "Correct that line."
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from error
-
+    document = read_document(path)
     binder = Binder(path)
     binder.check_keys(document, (*_TABLES, "portfolio"), "top level")
     if "feed" not in document:
