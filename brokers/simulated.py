@@ -36,13 +36,13 @@ class Simulated(Costs):
 
     fill: Literal["next", "close"] = "next"
     max_volume_share: float | None = None
-    cash_interest: float = 0.0
+    cash_interest: float | Literal["risk-free"] = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.max_volume_share is not None and not 0.0 < self.max_volume_share <= 1.0:
             raise ValueError(f"max_volume_share must be above 0 and at most 1, not {self.max_volume_share}")
-        if not 0.0 <= self.cash_interest < 1.0:
+        if self.cash_interest != "risk-free" and not 0.0 <= self.cash_interest < 1.0:
             raise ValueError(f"cash_interest is a fraction per year, such as 0.04, not {self.cash_interest}")
 
     def build(self) -> "SimulatedBroker":
@@ -80,9 +80,15 @@ class SimulatedBroker(Broker):
             if held == 0:
                 del self._positions[symbol]
 
-    def interest_cents(self, days: int) -> int:
-        """On the present cash over calendar `days`, at a rate that compounds to `cash_interest` a year."""
-        return round(self._cash_cents * ((1.0 + self.settings.cash_interest) ** (days / 365.0) - 1.0))
+    def interest_cents(self, days: int, risk_free: float = 0.0) -> int:
+        """On the present cash over calendar `days`, at a rate that compounds to `cash_interest` a year.
+
+        If that is "risk-free", the caller says what one unit earns at that rate over those days.
+        """
+        rate = self.settings.cash_interest
+        return round(
+            self._cash_cents * (risk_free if rate == "risk-free" else (1.0 + rate) ** (days / 365.0) - 1.0)
+        )
 
     def observe(self, quotes: Quotes) -> None:
         self._quotes = quotes

@@ -13,7 +13,7 @@ from strategies.region import Region
 
 MinReturn = float | Literal["mean"]
 
-_TRADING_DAYS = 252
+TRADING_DAYS = 252
 _ROOM = 1e-7  # given to a relaxed limit, so that the solver's rounding cannot make it infeasible again
 
 
@@ -47,7 +47,7 @@ def require_yearly_rate(name: str, rate: MinReturn | None) -> None:
 
 
 def over_horizon(yearly_rate: float, days: int) -> float:
-    return float((1.0 + yearly_rate) ** (days / _TRADING_DAYS) - 1.0)
+    return float((1.0 + yearly_rate) ** (days / TRADING_DAYS) - 1.0)
 
 
 def group_limits(

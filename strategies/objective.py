@@ -7,6 +7,7 @@ import numpy as np
 
 from riskmodels import Forecast
 from riskmodels.arrays import Flags, Floats
+from strategies.past import Past
 
 
 class SolveError(Exception):
@@ -15,12 +16,15 @@ class SolveError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Choose weights w that sum to one, from `lower` to `upper`. Arrays are in the order of `symbols`.
+    """Choose weights w from `lower` to `upper`. Arrays are in the order of `symbols`.
+
+    The weights sum to one, or to less if the rest is to be held in cash.
 
     `cost` is what moving one unit of weight away from `current` is charged, as a return over the forecast's
     horizon: one number, or one for each symbol. Further limits are `limits @ w <= ceilings` and
     `sum(abs(w - current)) <= max_turnover`; some weights meet them all. `active` is the forecast of returns
-    less the benchmark's, for an objective that sets `needs_benchmark`.
+    less the benchmark's, for an objective that sets `needs_benchmark`. `risk_free` is the market's rate per
+    year, if it has one. The daemon always gives the `past`, which has the decision's date.
     """
 
     symbols: tuple[str, ...]
@@ -34,6 +38,8 @@ class Problem:
     ceilings: Floats = field(default_factory=lambda: np.empty(0))
     max_turnover: float | None = None
     active: Forecast | None = None
+    past: Past | None = None
+    risk_free: float | None = None
 
     def require_forecast(self) -> Forecast:
         if self.forecast is None:
@@ -70,7 +76,8 @@ class Solution:
 class Objective(Protocol):
     """A frozen dataclass whose fields are the keys of `[portfolio.objective]` peculiar to its kind.
 
-    It may also have `needs_benchmark`, and a `default_cost_aversion` other than one.
+    It may also have `needs_benchmark`, a `default_cost_aversion` other than one, and a `window` of the past
+    other than 250 days. One that sets `minimises_risk` pays a trade's whole cost, however slow its view.
     """
 
     needs_forecast: ClassVar[bool]

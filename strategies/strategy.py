@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -18,8 +19,10 @@ from strategies.constraints import (
     group_limits,
     require_yearly_rate,
 )
+from strategies.expected_returns import DEFAULT_LIFE, DEFAULT_WINDOW, RiskPremium, Signal, recentred
 from strategies.objective import Objective, Problem, SolveError
 from strategies.objectives.equal_weight import EqualWeight
+from strategies.past import Past
 
 _SLACK = 1e-9
 _TOLERANCE = 1e-6
@@ -29,21 +32,24 @@ _TOLERANCE = 1e-6
 class Target:
     """Weights by symbol, the objective's value, and any note on them or on a limit that was relaxed.
 
-    The weights sum to one unless the objective stood aside. `binding` names the limits that they touch.
+    What the weights leave of one is cash. `binding` names the limits that they touch. `forecast` is the one
+    that the objective saw, around the strategy's expected returns.
     """
 
     weights: dict[str, float]
     value: float | None
     note: str | None
     binding: tuple[str, ...] = ()
+    forecast: Forecast | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Strategy:
-    """Long only and fully invested. Besides `objective`, the fields are keys of `[portfolio.objective]`.
+    """Long only, and never borrowing. Besides `objective`, the fields are keys of `[portfolio.objective]`.
 
     `cost_aversion` defaults to the objective's own choice. `max_turnover` caps the sum of absolute changes
     in weight at one decision. `min_return` is a rate per year, or "mean" for the mean of the assets.
+    `expected_returns` other than the "model"'s own move the centre of its scenarios.
     """
 
     objective: Objective
@@ -53,8 +59,11 @@ class Strategy:
     max_turnover: float | None = None
     min_return: MinReturn | None = None
     groups: dict[str, Group] = field(default_factory=dict)
+    expected_returns: Literal["model", "risk-premium"] | RiskPremium | Signal = "model"
 
     def __post_init__(self) -> None:
+        if isinstance(view := self.expected_returns, str) and view not in ("model", "risk-premium"):
+            raise ValueError(f'expected_returns must be "model", "risk-premium" or a signal, not {view!r}')
         if self.cost_aversion is None:
             object.__setattr__(self, "cost_aversion", getattr(self.objective, "default_cost_aversion", 1.0))
         if not 0.0 < self.max_weight <= 1.0:
@@ -78,6 +87,13 @@ class Strategy:
     @property
     def needs_benchmark(self) -> bool:
         return bool(getattr(self.objective, "needs_benchmark", False))
+
+    @property
+    def days_of_past(self) -> int:
+        """How many days the objective and the signal are to be shown. Built-in ones need none."""
+        readers = [] if type(self.objective).__module__.startswith("strategies.") else [self.objective]
+        signals = [self.expected_returns] if hasattr(self.expected_returns, "expect") else []
+        return max((getattr(each, "window", DEFAULT_WINDOW) for each in (*readers, *signals)), default=0)
 
     @property
     def is_equal_weight(self) -> bool:
@@ -118,22 +134,41 @@ class Strategy:
         cost: float | Mapping[str, float] = 0.0,
         time_limit: float = 300.0,
         benchmark: str | None = None,
+        past: Past | None = None,
+        risk_free: float | None = None,
     ) -> Target:
         """Target weights over `symbols`, given the weights `held` and the `cost` of one unit of turnover.
 
         `frozen` symbols cannot be traded and keep their weight. Anything else held outside `symbols` is sold.
-        The forecast may cover more symbols, such as the `benchmark`.
+        The forecast may cover more symbols, such as the `benchmark`. A `risk_free` rate per year takes the
+        place of the objective's own.
         """
         symbols = tuple(symbols)
         if not self.is_equal_weight or forecast or frozen or self.max_turnover is not None:
-            return self._solve(symbols, forecast, held, frozen, cost, time_limit, benchmark)
+            forecast = forecast and self._seen(forecast, past, risk_free)
+            rates = np.array([cost[symbol] for symbol in symbols]) if isinstance(cost, Mapping) else cost
+            charged = self.cost_share(forecast.horizon if forecast else 1) * rates
+            found = self._solve(
+                symbols, forecast, held, frozen, charged, time_limit, benchmark, past, risk_free
+            )
+            return replace(found, forecast=forecast)
         # These weights depend on the symbols alone, and a replay asks for them every day.
         if (plain := self._last_equal_weights.get(symbols)) is None:
             self._last_equal_weights.clear()
-            plain = self._last_equal_weights[symbols] = self._solve(
-                symbols, None, {}, (), 0.0, time_limit, None
-            )
+            plain = self._last_equal_weights[symbols] = self._solve(symbols, None, {}, (), 0.0, time_limit)
         return Target(dict.fromkeys(held, 0.0) | plain.weights, plain.value, plain.note, plain.binding)
+
+    def cost_share(self, horizon: int) -> float:
+        """The multiple of a trade's cost that is charged against a gain over `horizon` days."""
+        is_brief = self.expected_returns == "model" or getattr(self.objective, "minimises_risk", False)
+        life = 1 if is_brief else getattr(self.expected_returns, "life", DEFAULT_LIFE)
+        return (self.cost_aversion or 0.0) * min(horizon / life, 1.0)
+
+    def _seen(self, forecast: Forecast, past: Past | None, risk_free: float | None) -> Forecast:
+        if (view := self.expected_returns) == "model":
+            return forecast
+        rate = getattr(self.objective, "risk_free", 0.0) if risk_free is None else risk_free
+        return recentred(forecast, RiskPremium() if isinstance(view, str) else view, past, rate)
 
     @cached_property
     def _last_equal_weights(self) -> dict[tuple[str, ...], Target]:
@@ -145,9 +180,11 @@ class Strategy:
         forecast: Forecast | None,
         held: Mapping[str, float],
         frozen: Collection[str],
-        cost: float | Mapping[str, float],
+        cost: Floats | float,
         time_limit: float,
-        benchmark: str | None,
+        benchmark: str | None = None,
+        past: Past | None = None,
+        risk_free: float | None = None,
     ) -> Target:
         weights = {symbol: weight if symbol in frozen else 0.0 for symbol, weight in held.items()}
         stuck = {symbol: weight for symbol, weight in weights.items() if weight and symbol not in symbols}
@@ -160,7 +197,6 @@ class Strategy:
         if sum(upper) < budget - _SLACK or sum(lower) > budget + _SLACK:
             raise SolveError(f"the weight limits cannot be met with {tradable} tradable symbols")
 
-        rates = np.array([cost[symbol] for symbol in symbols]) if isinstance(cost, Mapping) else cost
         is_relative = self.needs_benchmark and forecast and benchmark in forecast.symbols
         problem = Problem(
             symbols,
@@ -168,9 +204,11 @@ class Strategy:
             current / budget,
             np.array(lower) / budget,
             np.array(upper) / budget,
-            (self.cost_aversion or 0.0) * rates,
+            cost,
             time_limit,
             active=forecast.of(symbols, less=benchmark) if forecast and is_relative else None,
+            past=past,
+            risk_free=risk_free,
         )
         limits, returns = group_limits(self.groups, symbols, stuck, budget), self._min_returns()
         notes: list[str] = []
@@ -187,7 +225,7 @@ class Strategy:
                 symbol: weight for symbol, weight in zip(symbols, chosen, strict=True) if symbol not in frozen
             }
             return Target(weights | free, solution.value, solution.note)
-        if len(chosen) != len(symbols) or not abs(sum(chosen) - budget) < _TOLERANCE:
+        if len(chosen) != len(symbols) or not sum(chosen) < budget + _TOLERANCE:
             raise SolveError(f"the objective's {len(chosen)} weights sum to {sum(chosen) / budget:.6f}")
         for symbol, weight, least, most in zip(symbols, chosen, lower, upper, strict=True):
             if not least - _TOLERANCE <= weight <= most + _TOLERANCE:

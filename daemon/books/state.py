@@ -18,6 +18,17 @@ class Receivable(Struct, frozen=True):
     due: date
 
 
+class BudgetRecord(Struct, frozen=True):
+    """Of the portfolio's mix of stocks, as if it were fully invested, up to the close of `day`."""
+
+    day: date | None
+    variance: float  # a moving average of its own squared returns
+    losses: list[float]  # each over the volatility that was forecast for it
+    mix: dict[str, float]  # whose next day is awaited
+    volatility: float  # the forecast for that day
+    risk: float = 0.0  # the same in the budget's terms
+
+
 class PortfolioState(Struct):
     mode: Literal["active", "paused", "liquidating"] = "active"
     halt: str | None = None  # why a limit, rather than the operator, set the mode
@@ -42,6 +53,7 @@ class PortfolioState(Struct):
     log_scales: dict[int, float] = {}  # the corrections, by level in per cent
     forecast_days: int = 0  # with an outcome
     breaches: dict[str, int] = {}  # on those days, by the same names
+    budget: BudgetRecord | None = None
 
     # The rest is for a broker outside this process.
     account_id: str | None = None

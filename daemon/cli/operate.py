@@ -65,6 +65,11 @@ def check(config_path: Path) -> None:
     for note in info.notes:
         click.echo(f"           {note}")
     click.echo(f"Market:    {plan.calendar.name}, benchmark {plan.written.benchmark or 'none'}")
+    if rates := outset.risk_free.rates:
+        series = f" on {rates.days[-1]}, the last in {rates.label}" if rates.label else ""
+        click.echo(f"Risk-free: {rates.yearly[-1]:.2%} a year{series}")
+        if plan.days and (staleness := rates.staleness(min(plan.days[-1].day, plan.last_day))):
+            click.echo(f"warning: {staleness}.", err=True)
     click.echo(f"Database:  {config.daemon.database} ({'existing' if outset.stored else 'new'})")
     click.echo(f"To run:    {ahead}")
     ticker = partial(plan.listing.instruments.ticker, day=outset.day)

@@ -28,7 +28,8 @@ from daemon.views.report import heading, report_view
 @portfolio_option
 @click.option("--from", "first", type=DAY, metavar="DATE", help="The first day.")
 @click.option("--to", "last", type=DAY, metavar="DATE", help="The last day.")
-@click.option("--risk-free", default=0.0, metavar="RATE", help="A year, such as 0.04 [0].")
+@click.option("--risk-free", type=float, metavar="RATE", help="A year, such as 0.04 [the config's, or 0].")
+@click.option("--against", metavar="NAME", help="As --full, testing the others against this portfolio.")
 @click.option("--reality", is_flag=True, help="The reality check: costs, delay, lots, VaR and luck.")
 @click.option("--full", is_flag=True, help="Every figure and test, and the reality check.")
 @json_option
@@ -39,7 +40,8 @@ def report(
     portfolio: str | None,
     first: datetime | None,
     last: datetime | None,
-    risk_free: float,
+    risk_free: float | None,
+    against: str | None,
     reality: bool,
     full: bool,
     as_json: bool,
@@ -51,11 +53,12 @@ def report(
     from daemon.reports.report import build_report
 
     require_one_format(as_json, as_csv)
+    full = full or against is not None
     if first and last and last < first:
         raise InputError(f"--to ({last.date()}) is before --from ({first.date()}). Swap them.")
     span = Span(str(first.date()) if first else Span.first, str(last.date()) if last else Span.last)
     with database_of(config_path) as reader:
-        data = build_report(reader, portfolio, span, risk_free, full or reality or html is not None)
+        data = build_report(reader, portfolio, span, risk_free, full or reality or html is not None, against)
         if html:
             from daemon.web.standalone import write_page
 
@@ -70,6 +73,7 @@ def report(
 
     if as_csv:
         index = [(data["benchmark"]["symbol"], data["benchmark"])] if data["benchmark"] else []
-        write_figures([*data["portfolios"].items(), *index], sys.stdout)
+        cash = [("cash", data["cash"])] if data["cash"] else []
+        write_figures([*data["portfolios"].items(), *index, *cash], sys.stdout)
     elif as_json or not html:
         show(data, as_json, view)

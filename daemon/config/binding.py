@@ -115,9 +115,10 @@ class Binder:
 
     def _convert(self, key: str, value: Any, hint: Any, where: str) -> Any:
         origin = get_origin(hint)
-        if origin in (UnionType, Union):  # TOML has no None, so the choice is of a table, a word, or neither
+        if origin in (UnionType, Union):  # TOML has no None, so the choice is of a table, a text, or neither
             wanted = dict if isinstance(value, dict) else Literal if isinstance(value, str) else None
             options = [option for option in get_args(hint) if wanted and get_origin(option) is wanted]
+            options += [Path] if isinstance(value, str) and Path in get_args(hint) else []
             return self._convert(key, value, (options or get_args(hint))[0], where)
         if origin is Literal:
             return self.choose(key, value, get_args(hint), where)

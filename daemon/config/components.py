@@ -14,11 +14,13 @@ from brokers.limits import Limits
 from daemon.base.errors import suggest
 from daemon.config.binding import Binder, Table, keys_of
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
+from daemon.config.signals import bind_signal
 from daemon.feeds import FEEDS
 from daemon.feeds.feed import FeedSettings
 from riskmodels import MODELS
 from riskmodels.model import ModelSettings
 from strategies import Strategy
+from strategies.budget import Budget
 from strategies.objectives import OBJECTIVES
 from strategies.selection import DistanceSelection
 
@@ -51,6 +53,7 @@ class PortfolioSpec:
     selection: DistanceSelection | None
     benchmark: str | None
     description: Table
+    budget: Budget | None = None
     shares_benchmark: bool = False  # its model has the benchmark for another portfolio's sake
     bound: Mapping[str, str] = field(default_factory=dict)  # the instrument that each written symbol means
 
@@ -65,7 +68,7 @@ class PortfolioSpec:
     @property
     def days_needed(self) -> int:
         """Of each symbol's returns, before it can be bought."""
-        model = self.model.window if self.model and self.strategy.needs_forecast else 0
+        model = self.model.window if self.model and (self.strategy.needs_forecast or self.budget) else 0
         return max(model, self.selection.window if self.selection else 0)
 
     @property
@@ -117,7 +120,10 @@ def bind_portfolio(
     where, table = portfolio_label(name, "objective"), settings.objective
     shared = [key for key in keys_of(Strategy) if key != "objective"]
     kind, objective = binder.bind_kind(OBJECTIVES, "min-cvar", table, where, shared, "strategies")
-    strategy = binder.bind(Strategy, table, where, siblings=table, objective=objective)
+    signal, view = bind_signal(binder, table.get("expected_returns", "model"), where, symbols)
+    strategy = binder.bind(
+        Strategy, table, where, siblings=table, objective=objective, expected_returns=signal
+    )
     for group, members in strategy.groups.items():
         _check_named(binder, where, f"groups.{group}", members.symbols, symbols)
     selection = None
@@ -132,12 +138,17 @@ def bind_portfolio(
     except ValueError as error:
         raise binder.error(where, str(error)) from error
     description["selection"] = selection and asdict(selection)
-    description["objective"] = _describe(kind, objective) | {key: asdict(strategy)[key] for key in shared}
+    limits_of = asdict(replace(strategy, expected_returns="model")) | {"expected_returns": view}
+    description["objective"] = _describe(kind, objective) | {key: limits_of[key] for key in shared}
+    budget = None
+    if settings.budget is not None:
+        budget = binder.bind(Budget, settings.budget, portfolio_label(name, "budget"))
 
     model = None
-    if settings.model is not None or strategy.needs_forecast:
+    if settings.model is not None or strategy.needs_forecast or budget:
         where = portfolio_label(name, "model")
-        kind, model = binder.bind_kind(MODELS, "garch-copula", settings.model or {}, where)
+        default = "garch-copula" if settings.model is not None or strategy.needs_forecast else "long-memory"
+        kind, model = binder.bind_kind(MODELS, default, settings.model or {}, where)
         description["model"] = _describe(kind, model)
         _check_named(binder, where, "groups", getattr(model, "named_symbols", ()), symbols)
         most = min(getattr(each, "most_symbols", len(symbols)) for each in getattr(model, "models", [model]))
@@ -149,6 +160,8 @@ def bind_portfolio(
     if calendar == "BVMF" and isinstance(broker, Costs) and "lot_size" not in settings.broker:
         broker = replace(broker, lot_size=_B3_LOT)
     description["broker"] = _describe(kind, broker)
+    if getattr(broker, "cash_interest", None) == "risk-free" and config.market.risk_free is None:
+        raise binder.error(where, 'cash_interest = "risk-free" needs a rate. Set [market] risk_free')
     _check_named(binder, where, "lot_sizes", getattr(broker, "lot_sizes", ()), symbols)
     limits = binder.bind(Limits, settings.limits, portfolio_label(name, "limits"))
     description["limits"] = asdict(limits)
@@ -156,7 +169,9 @@ def bind_portfolio(
     plain = json.loads(
         json.dumps(description, default=lambda v: float(v) if isinstance(v, Decimal) else str(v))
     )
-    return PortfolioSpec(settings, symbols, model, strategy, broker, limits, selection, benchmark, plain)
+    return PortfolioSpec(
+        settings, symbols, model, strategy, broker, limits, selection, benchmark, plain, budget
+    )
 
 
 def sharing_fits(specs: Sequence[PortfolioSpec]) -> tuple[PortfolioSpec, ...]:

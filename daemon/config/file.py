@@ -13,6 +13,7 @@ from daemon.base.schedule import Rebalance
 from daemon.config.binding import Binder, Table, keys_of
 from daemon.config.document import read_document
 from daemon.config.web import WebSettings
+from daemon.market.rates import Unit
 
 _TABLES = ("daemon", "market", "alerts", "web", "sweep", "defaults", "feed")
 _MAX_CASH = 10**14  # in cents, with room to grow, this still fits SQLite's integers
@@ -46,8 +47,16 @@ class MarketSettings:
     closes: dict[date, time] = field(default_factory=dict)
     max_jump: float = 0.3
     delist_after: int = 20
+    risk_free: float | Path | None = None
+    risk_free_unit: Unit | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.risk_free, float) and not -0.1 <= self.risk_free < 1.0:
+            raise ValueError(
+                f"risk_free is a file, or a fraction per year such as 0.04, not {self.risk_free}"
+            )
+        if self.risk_free_unit and not isinstance(self.risk_free, Path):
+            raise ValueError("risk_free_unit is for a file of rates. Name one in risk_free, or remove it")
         if not 0.0 < self.max_jump < 1.0:
             raise ValueError(f"max_jump must be between 0 and 1 (0.3 is a fall of 30 %), not {self.max_jump}")
         if self.delist_after < 1:
@@ -80,6 +89,7 @@ class PortfolioSettings:
     min_trade: float = 0.001
     model: Table | None = None
     selection: Table | None = None
+    budget: Table | None = None
     objective: Table = field(default_factory=dict)
     broker: Table = field(default_factory=dict)
     limits: Table = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Finds brokers, feeds and strategies that are not built in."""
+"""Finds brokers, feeds, strategies and signals that are not built in."""
 
 import importlib
 import sys
@@ -6,7 +6,13 @@ from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
-_REQUIRED = {"brokers": ("build",), "feeds": ("open",), "strategies": ("solve", "needs_forecast")}
+_REQUIRED = {
+    "brokers": ("build",),
+    "feeds": ("open",),
+    "strategies": ("solve", "needs_forecast"),
+    "signals": ("expect",),
+}
+_MAY_BE_FUNCTIONS = ("signals",)
 
 
 class PluginError(Exception):
@@ -31,6 +37,8 @@ def load_plugin(name: str, group: str, folder: Path) -> Any:
     except Exception as error:  # somebody else's code can fail in any way
         cure = "Install it in Tailkeeper's environment, or put its file beside the config"
         raise PluginError(f'cannot load "{name}": {type(error).__name__}: {error}. {cure}') from error
+    if group in _MAY_BE_FUNCTIONS and callable(found) and not isinstance(found, type):
+        return found
     if not (
         isinstance(found, type) and is_dataclass(found) and all(hasattr(found, a) for a in _REQUIRED[group])
     ):

@@ -1,21 +1,33 @@
 """Lets the config spell a symbol as any vendor does, as the files may."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from daemon.config.file import Config, portfolio_label
 from daemon.pricefiles.symbols import canonical
 
 
-def with_known_symbols(config: Config, known: Collection[str]) -> Config:
-    """PETR4.SA or petr4 becomes the feed's PETR4. What matches nothing stays, to be refused."""
+def speller(known: Collection[str]) -> Callable[[str], str]:
+    """PETR4.SA or petr4 becomes the `known` PETR4. What matches nothing stays."""
     exact, by_form = set(known), {_form(symbol): symbol for symbol in known}
+
+    @cache
+    def spell(name: str) -> str:
+        return name if name in exact else by_form.get(_form(name), name)
+
+    return spell
+
+
+def with_known_symbols(config: Config, known: Collection[str]) -> Config:
+    """With every symbol spelt as the feed has it. What matches nothing stays, to be refused."""
+    spell = speller(known)
 
     def respell(value: Any) -> Any:
         if isinstance(value, list | tuple):
             return type(value)(map(respell, value))
-        return by_form.get(_form(value), value) if isinstance(value, str) and value not in exact else value
+        return spell(value) if isinstance(value, str) else value
 
     def within(table: Any, key: str = "") -> Any:
         if isinstance(table, dict):

@@ -12,6 +12,7 @@ from daemon.config.components import PortfolioSpec
 from daemon.market.history import History
 from daemon.market.instruments import Instruments
 from daemon.market.notices import per_old_share
+from daemon.portfolio.risk_free import RiskFree
 from daemon.portfolio.selector import Selector
 from daemon.store.doubts import Doubts
 from daemon.store.notifier import Notifier
@@ -35,6 +36,7 @@ class Context:
     instruments: Instruments
     doubts: Doubts
     restatement: Restatement
+    risk_free: RiskFree
     withheld: dict[str, str]  # instruments that must not be traded, and why
     is_raw: bool
     time_limit: float

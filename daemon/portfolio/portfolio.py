@@ -12,6 +12,7 @@ from daemon.portfolio.book import Book, Context
 from daemon.portfolio.rebalancer import Rebalancer
 from daemon.portfolio.risk_record import RiskRecord
 from daemon.portfolio.shared_model import SharedModel
+from daemon.portfolio.stand import Stand
 from daemon.portfolio.venues.venue import Venue
 from daemon.store.resume import Progress
 from riskmodels import Fallback
@@ -50,6 +51,8 @@ class Portfolio:
     async def decide(self, session: Session) -> None:
         """The job after the close. In a catch-up, only the latest day's decision is made."""
         book, rebalancer = self.book, self._rebalancer
+        if (context := self._context).is_live:
+            context.risk_free.refresh(session.day, context.store.records, context.notifier)
         await self.venue.end_session(session)
         await self._check_drawdown(self._context.history.prices, session.day)
         if self._deferred and self._deferred[0] != session:
@@ -110,6 +113,8 @@ class Portfolio:
         book.state.traded_at_close_cents, book.state.marks = valuation.traded_cents, []
         book.close()
         await self._risk.close(day, valuation)
+        if budgeter := self._rebalancer.budgeter:
+            await budgeter.close(Stand.of(book, history.prices).held)
         book.save_state()
         return valuation.equity_cents
 
@@ -119,12 +124,15 @@ class Portfolio:
     async def _decide_if_due(self, session: Session, provisional: Context | None = None) -> None:
         rebalancer, self._deferred = self._rebalancer, None
         is_due = rebalancer.is_due(session.day)
-        if not is_due and (provisional or not rebalancer.has_remainder(session.day)):
+        is_off = not is_due and await rebalancer.is_off_budget(session, provisional)
+        if not (is_due or is_off) and (provisional or not rebalancer.has_remainder(session.day)):
             return
         if obstacle := await self.venue.prepare_decision() or rebalancer.obstacle():
             self._deferred = (session, obstacle) if is_due else None
             return
-        if not is_due:
+        if is_off:
+            await rebalancer.rescale(session, provisional)
+        elif not is_due:
             if rebalancer.has_remainder(session.day):  # unless the check has halted it
                 await rebalancer.retry(session)
         elif self.book.state.mode == "active":

@@ -1,7 +1,8 @@
 """When a portfolio decides, and how a decision becomes orders."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -10,23 +11,27 @@ from brokers.sizing import plan_trades
 from daemon.base.calendar import Session
 from daemon.base.schedule import HOLDING_DAYS, next_rebalance
 from daemon.portfolio.book import QUARANTINED, Book, Context
+from daemon.portfolio.budgeter import Budgeter, scaled
 from daemon.portfolio.shared_model import Outlook, SharedModel
+from daemon.portfolio.stand import Stand
 from daemon.portfolio.targets import find_target
 from daemon.portfolio.venues.venue import Venue
 from daemon.store.resume import Progress
 from riskmodels import Fallback
-from strategies import SolveError
+from strategies import SolveError, Target
+from strategies.budget import Budget
 
 log = logging.getLogger(__name__)
 
 _SECOND = timedelta(seconds=1)
-_DONE = ("rebalanced", "retried")
+_DONE = ("rebalanced", "retried", "rescaled")
 
 
 class Rebalancer:
     def __init__(self, book: Book, venue: Venue, model: SharedModel | None, progress: Progress) -> None:
         self._book, self._venue, self._execution, self._context = book, venue, venue.execution, book.context
         self._model = model if book.spec.strategy.needs_forecast else None
+        self.budgeter = Budgeter(book, book.spec.budget, model) if book.spec.budget and model else None
         self._horizon = int(min(HOLDING_DAYS[book.spec.settings.rebalance], HOLDING_DAYS["monthly"]))
         self._universe, self._has_limits = set(book.spec.symbols), book.spec.limits != Limits()
         self._last = progress.last_decision
@@ -51,8 +56,7 @@ class Rebalancer:
     def has_remainder(self, day: date) -> bool:
         """Whether, on a day without a decision, there are unfilled orders to try again."""
         state = self._book.state
-        is_free = state.mode == "active" and (self._last is None or self._last[0] < day)
-        return is_free and bool((state.unfilled or state.leaving) and self._remainders())
+        return bool((state.unfilled or state.leaving) and self._is_free(day) and self._remainders())
 
     def obstacle(self) -> str | None:
         if self._execution.working:
@@ -110,59 +114,105 @@ class Rebalancer:
     async def rebalance(self, session: Session, provisional: Context | None = None) -> None:
         context = provisional or self._context
         book, history, day = self._book, context.history, session.day
-        settings, ledger, prices = book.spec.settings, book.ledger, history.prices
-        values = {symbol: shares * prices[symbol] for symbol, shares in sorted(ledger.shares.items())}
-        equity = (ledger.cash_cents + ledger.receivable_cents) / 100.0 + sum(values.values())
-        investable = max(equity * (1.0 - settings.cash_buffer), 0.01)
-        held = {symbol: value / investable for symbol, value in values.items()}
-
         if self._model:
             outlook = await self._model.outlook(context, self._horizon)
         else:
             outlook = Outlook(book.selector.universe(history, 0), None, {})
-        fresh = history.fresh(day)
-        frozen = dict.fromkeys(sorted({*outlook.universe.symbols, *held}.difference(fresh)), "no fresh price")
-        if context.withheld or book.state.differences:
-            frozen |= {s: why for s, why in self._untradable().items() if s in held or s in self._universe}
-        excluded = frozen | outlook.universe.excluded
+        stand = self._stand(context, day, outlook.universe.symbols)
+        excluded, budgeter = stand.frozen | outlook.universe.excluded, self.budgeter
+        mix, share = budgeter.mix(stand.held) if budgeter else (stand.held, 1.0)
         try:
             target, grounds = await find_target(
-                book, self._venue.costs, history, outlook, held, frozen, session
+                book, self._venue.costs, history, outlook, mix, stand.frozen, session
             )
         except SolveError as error:
             if not (self._last and self._last[2] == "held"):
                 book.alert("held", f"holds what it has: {error}")
             book.state.is_urgent = False
-            self._record(
-                day, self._context.clock.now(), "held", None, str(error), excluded, round(100.0 * equity)
-            )
             self._context.store.records.fallback(book.name, day, Fallback("objective", "hold", str(error)))
+            now, cents = self._context.clock.now(), round(100.0 * stand.equity)
+            self._record(day, now, "held", None, str(error), excluded, cents)
             return
+        if budgeter:
+            exposure = await budgeter.assess(context, target.weights, share)
+            target = replace(target, weights=scaled(target.weights, exposure.wanted, stand.fixed))
+            grounds = (grounds or {}) | {"budget": exposure.grounds}
+        book.state.is_urgent, self._last_rebalanced = False, day
+        book.state.unfilled, book.state.unfunded = {}, {}
+        book.state.leaving = [s for s in stand.fixed if s not in self._universe]
+        await self._trade_to(target, stand, session, context, "rebalanced", excluded, grounds)
 
+    async def is_off_budget(self, session: Session, provisional: Context | None) -> bool:
+        """Whether, on a day without a decision, the holdings have strayed too far from the risk budget."""
+        if self.budgeter is None or not self._is_free(session.day) or not self._book.ledger.shares:
+            return False
+        context = provisional or self._context
+        stand = self._stand(context, session.day)
+        exposure = await self.budgeter.assess(context, *self.budgeter.mix(stand.held))
+        return stand.fixed != stand.held and Budget.is_off(exposure.wanted, exposure.held)
+
+    async def rescale(self, session: Session, provisional: Context | None) -> None:
+        """Keep the mix of stocks, and hold as much of it as the budget allows."""
+        if self.budgeter is None:
+            return
+        context = provisional or self._context
+        stand = self._stand(context, session.day)
+        mix, share = self.budgeter.mix(stand.held)
+        exposure = await self.budgeter.assess(context, mix, share)
+        target = Target(scaled(mix, exposure.wanted, stand.fixed), None, None)
+        await self._trade_to(
+            target, stand, session, context, "rescaled", stand.frozen, {"budget": exposure.grounds}
+        )
+
+    def _is_free(self, day: date) -> bool:
+        return self._book.state.mode == "active" and (self._last is None or self._last[0] < day)
+
+    def _stand(self, context: Context, day: date, symbols: Sequence[str] = ()) -> Stand:
+        """`symbols` are those that it may buy."""
+        stand = Stand.of(self._book, context.history.prices)
+        stand.frozen |= dict.fromkeys(
+            sorted({*symbols, *stand.held}.difference(context.history.fresh(day))), "no fresh price"
+        )
+        if context.withheld or self._book.state.differences:
+            stand.frozen |= {
+                s: why for s, why in self._untradable().items() if s in stand.held or s in self._universe
+            }
+        return stand
+
+    async def _trade_to(
+        self,
+        target: Target,
+        stand: Stand,
+        session: Session,
+        context: Context,
+        outcome: str,
+        excluded: Mapping[str, str],
+        grounds: Mapping[str, Any] | None,
+    ) -> None:
+        book, day, prices = self._book, session.day, context.history.prices
+        equity, investable, held = stand.equity, stand.investable, stand.held
         now = self._venue.order_time()  # after the solve, which takes time
-        targets = {s: weight * investable for s, weight in target.weights.items() if s not in frozen}
+        targets = {s: weight * investable for s, weight in target.weights.items() if s not in stand.frozen}
         trades = self._plan(targets, prices, equity, now)
-        skipped = settings.min_trade * equity / investable
+        skipped = book.spec.settings.min_trade * equity / investable
         rounding = {
             symbol: trades.get(symbol, 0) * prices[symbol] / investable - change
             for symbol, weight in target.weights.items()
             if abs(change := weight - held.get(symbol, 0.0)) > skipped
         }
-        trades, binding = self._trim(trades, prices, equity, now, day, provisional is not None)
+        trades, binding = self._trim(trades, prices, equity, now, day, context.is_provisional)
         notes = [target.note] if target.note else []
         notes += [f"orders were cut by {' and '.join(binding)}"] if binding else []
         # What a limit on the pace of trading held back is traded on the next day.
-        outcome = "limited" if set(binding) - {"max_position"} else "rebalanced"
-        book.state.is_urgent, self._last_rebalanced = False, day
-        book.state.unfilled, book.state.unfunded = {}, {}
-        book.state.leaving = [s for s in frozen if s in held and s not in self._universe]
+        if outcome == "rebalanced" and set(binding) - {"max_position"}:
+            outcome = "limited"
         note = "; ".join(notes) or None
         self._record(day, now, outcome, target.value, note, excluded, round(100.0 * equity), grounds)
         self._context.store.records.weights(book.name, day, target.weights, held, rounding)
         if log.isEnabledFor(level := logging.INFO if self._context.is_watched else logging.DEBUG):
             remarks = "".join(f"; {each}" for each in notes)
             log.log(level, "%s %s: decided on %d orders%s", day, book.name, len(trades), remarks)
-        await self._venue.place(trades, session, now, history)
+        await self._venue.place(trades, session, now, context.history)
 
     def _remainders(self) -> dict[str, int]:
         """Those that can be traded now."""

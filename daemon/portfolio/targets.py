@@ -14,7 +14,7 @@ from daemon.market.history import History
 from daemon.portfolio.book import Book
 from daemon.portfolio.shared_model import Outlook
 from riskmodels import Forecast
-from strategies import SolveError, Target
+from strategies import Past, SolveError, Target
 
 Grounds = dict[str, Any]
 
@@ -48,16 +48,27 @@ async def find_target(
     share = (forecast.horizon if forecast else 1) / HOLDING_DAYS[spec.settings.rebalance]
     costs = {symbol: share * tariff.proportional(history.prices[symbol]) for symbol in symbols}
 
+    past, rates = None, book.context.risk_free.rates
+    if days := strategy.days_of_past:
+        shown = forecast.symbols if forecast else symbols
+        closes = np.array([history.prices[symbol] for symbol in shown])
+        tickers = {symbol: instruments.ticker(symbol, session.day) for symbol in shown}
+        past = Past(session.day, history.window(shown, days), closes, tickers)
+    risk_free = rates.on(session.day) if rates and "risk_free" not in spec.settings.objective else None
+
     def solve() -> tuple[Target, Grounds]:
-        target = strategy.decide(symbols, forecast, held, frozen, costs, limit, spec.modelled_benchmark)
+        benchmark = spec.modelled_benchmark
+        target = strategy.decide(symbols, forecast, held, frozen, costs, limit, benchmark, past, risk_free)
         cost = sum(rate * abs(target.weights[s] - held.get(s, 0.0)) for s, rate in costs.items())
         grounds: Grounds = {
             "binding": named(target.binding),
             "model": outlook.model,
-            "charge": cost * (strategy.cost_aversion or 0.0),
+            "charge": cost * strategy.cost_share(forecast.horizon if forecast else 1),
         }
-        if forecast:
-            grounds |= _expectations(forecast, held, target.weights)
+        if risk_free is not None:
+            grounds["risk_free"] = risk_free
+        if target.forecast:
+            grounds |= _expectations(target.forecast, held, target.weights)
             grounds["symbols"] = instruments.labelled(grounds["symbols"], session.day)
         return target, grounds
 

@@ -35,13 +35,20 @@ def basel(value_at_risk: Floats, is_breach: NDArray[np.bool_]) -> dict[str, Any]
     """From one-day 99 % VaR: the mean requirement over the days with 250 before them, and the last zone."""
     if len(is_breach) <= _BASEL_DAYS:
         return {"capital_requirement": None, "basel_zone": None}
-    counts = sliding_window_view(is_breach, _BASEL_DAYS).sum(axis=1)
-    means = sliding_window_view(value_at_risk, _BASEL_MEAN_DAYS).mean(axis=1)[1 - len(counts) :]
-    factors = 3.0 + _PLUS_FACTORS[np.minimum(counts[:-1], 10)]
+    count = is_breach[-_BASEL_DAYS:].sum()
     return {
-        "capital_requirement": float(np.maximum(factors * means, value_at_risk[_BASEL_DAYS:]).mean()),
-        "basel_zone": "green" if counts[-1] < 5 else "yellow" if counts[-1] < 10 else "red",
+        "capital_requirement": float(capital_requirements(value_at_risk, is_breach).mean()),
+        "basel_zone": "green" if count < 5 else "yellow" if count < 10 else "red",
     }
+
+
+def capital_requirements(value_at_risk: Floats, is_breach: NDArray[np.bool_]) -> Floats:
+    """Of each day that has 250 before it."""
+    if len(is_breach) <= _BASEL_DAYS:
+        return np.empty(0)
+    counts = sliding_window_view(is_breach[:-1], _BASEL_DAYS).sum(axis=1)
+    means = sliding_window_view(value_at_risk, _BASEL_MEAN_DAYS).mean(axis=1)[-len(counts) :]
+    return np.maximum((3.0 + _PLUS_FACTORS[np.minimum(counts, 10)]) * means, value_at_risk[_BASEL_DAYS:])
 
 
 def _likelihood(outcomes: NDArray[np.bool_], rate: float | None = None) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 from daemon.base.errors import InputError
 from daemon.reports.holdings import orders_of
+from daemon.reports.risk import budget_of
 from daemon.store.reader import Reader
 
 
@@ -34,6 +35,8 @@ def build_explanation(reader: Reader, name: str, day: date | str | None = None) 
         if "horizon" in grounds
         else None,
         "cost_charged": grounds.get("charge"),
+        "risk_free": grounds.get("risk_free"),
+        "budget": grounds.get("budget") and budget_of(settings, **grounds["budget"]),
         "binding": grounds.get("binding", []),
         "excluded": json.loads(decision["excluded"] or "{}"),
         "fallbacks": [dict(row) for row in fallbacks],
@@ -46,7 +49,7 @@ def _symbols(
     reader: Reader, found: dict[str, Any], forecasts: dict[str, list[float]]
 ) -> list[dict[str, Any]]:
     orders, rows = {order["symbol"]: order for order in found["orders"]}, []
-    if found["outcome"] not in ("rebalanced", "limited"):
+    if found["outcome"] not in ("rebalanced", "limited", "rescaled"):
         return []
     query = "SELECT symbol, held, weight FROM weights WHERE portfolio = ? AND date = ?"
     for symbol, held, weight in reader.rows(query, found["portfolio"], found["date"]):

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from daemon.market.rates import Rates
 from daemon.reports.costs import before_costs, load_slippage
-from daemon.reports.record import Floats, Record, Span, common_returns
+from daemon.reports.coverage import capital_requirements
+from daemon.reports.record import Floats, Record, Span, common_returns, load_forecasts
 from daemon.reports.shadow import TotalReturns, load_shadow
 from daemon.reports.significance import equal_sharpe, superior_ability
-from daemon.reports.statistics import daily_rate, performance
+from daemon.reports.statistics import performance
 from daemon.store.reader import Reader, StoredPortfolio
 
 COST_LEVELS = (1, 5, 10, 25, 50)  # basis points
@@ -20,7 +22,7 @@ def reality_check(
     whole: Record,
     span: Span,
     market: TotalReturns,
-    risk_free: float,
+    risk_free: Rates,
 ) -> dict[str, Any]:
     """`whole` is the record since opening, because what is held on a range's first day was decided before."""
     slippage = load_slippage(reader, portfolio.name, whole)
@@ -58,10 +60,21 @@ def reality_check(
     }
 
 
-def luck(record: Record, standard: Record, risk_free: float) -> dict[str, float | None]:
+def luck(record: Record, standard: Record, risk_free: Rates) -> dict[str, float | None]:
     """p-values for: its mean return is no higher than the standard's; their Sharpe ratios are equal."""
-    both = common_returns(record, standard) - daily_rate(risk_free)
+    both = common_returns(record, standard, less=risk_free)
     return {"spa_p": superior_ability(both[:, :1], both[:, 1]), "sharpe_p": equal_sharpe(both)}
+
+
+def against_rival(reader: Reader, name: str, rival: str, span: Span) -> float | None:
+    """The p-value for: its capital requirement is no lower than the rival's, on the days that both have."""
+    (days, own), (other_days, other) = (
+        (dates[len(dates) - len(capital) :], capital)
+        for dates, figures in (load_forecasts(reader, each, span, 99) for each in (name, rival))
+        for capital in [capital_requirements(figures[:, 1], -figures[:, 0] > figures[:, 1])]
+    )
+    _, ours, theirs = np.intersect1d(days, other_days, return_indices=True)
+    return superior_ability(-own[ours, None], -other[theirs])
 
 
 def best_of(records: list[Record], standard: Record) -> dict[str, Any]:

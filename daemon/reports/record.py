@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from daemon.market.bars import DailyBars
 from daemon.market.moves import moves_across
+from daemon.market.rates import TRADING_DAYS, Rates
 from daemon.store.reader import Reader, StoredPortfolio, load_instruments, load_notices
 
 Floats = NDArray[np.float64]
@@ -76,7 +77,7 @@ class Record:
         return replace(self, values=self.base * np.cumprod(growth))
 
 
-def common_returns(*records: Record) -> Floats:
+def common_returns(*records: Record, less: Rates | None = None) -> Floats:
     """Shape (periods, records), from each day that all of them have to the next. So a gap is no zero
     return.
     """
@@ -86,7 +87,22 @@ def common_returns(*records: Record) -> Floats:
     paths = np.column_stack([each.values[np.searchsorted(each.dates, shared)] for each in records])
     if all(each.is_running for each in records) and len({each.base_date for each in records}) == 1:
         paths = np.vstack([[each.base for each in records], paths])
-    return np.divide(paths[1:], paths[:-1], out=np.ones(paths[1:].shape), where=paths[:-1] > 0.0) - 1.0
+    growth = np.divide(paths[1:], paths[:-1], out=np.ones(paths[1:].shape), where=paths[:-1] > 0.0)
+    return growth - 1.0 - (daily_rates(less, shared[len(shared) - len(growth) :])[:, None] if less else 0.0)
+
+
+def daily_rates(rates: Rates, dates: Dates) -> Floats:
+    """For one trading day, at the rate that was known on the eve of each date."""
+    known = np.searchsorted(np.array([str(day) for day in rates.days]), dates)
+    return (1.0 + np.array([0.0, *rates.yearly])[known]) ** (1.0 / TRADING_DAYS) - 1.0
+
+
+def load_cash(reader: Reader, rates: Rates) -> Record:
+    """One unit that earns the `rates` from the first close of the books."""
+    closed = [row[0] for row in reader.rows("SELECT date FROM jobs WHERE job = 'close' ORDER BY date")]
+    days = list(map(date.fromisoformat, closed))
+    growth = [1.0 + rates.interest(since, day) for since, day in zip(days[:1] + days, days, strict=False)]
+    return Record(np.array(closed, str), np.cumprod(growth, dtype=np.float64), 1.0)
 
 
 def load_record(reader: Reader, portfolio: StoredPortfolio) -> Record:

@@ -1,17 +1,19 @@
 """`tailkeeper report`: how each portfolio has done."""
 
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from daemon.base.errors import InputError
 from daemon.books.state import LEVELS
+from daemon.market.rates import Rates
 from daemon.reports import coverage, statistics
 from daemon.reports.caveats import caveats, data_caveats
 from daemon.reports.costs import before_costs, load_slippage
-from daemon.reports.record import Record, Span, load_benchmark, load_forecasts, load_record
+from daemon.reports.record import Record, Span, load_benchmark, load_cash, load_forecasts, load_record
 from daemon.reports.risk import breach_record
-from daemon.store.reader import Reader
+from daemon.store.reader import Reader, load_rates
 
 _ALL_DAYS = Span()
 
@@ -20,14 +22,18 @@ def build_report(
     reader: Reader,
     only: str | None = None,
     span: Span = _ALL_DAYS,
-    risk_free: float = 0.0,
+    rate: float | None = None,
     full: bool = False,
+    rival: str | None = None,
 ) -> dict[str, Any]:
-    """With `full` it has the reality check and the bootstrap tests, which take seconds."""
-    if not -0.1 <= risk_free < 1.0:
-        raise InputError(
-            f"the risk-free rate is a fraction per year, such as 0.04 for 4 %, not {risk_free:g}."
-        )
+    """With `full` it has the reality check and the bootstrap tests, which take seconds.
+
+    A risk-free `rate` per year takes the place of the stored ones. The portfolios are tested against the
+    `rival`, which is by default the first that has forecasts.
+    """
+    if rate is not None and not -0.1 <= rate < 1.0:
+        raise InputError(f"the risk-free rate is a fraction per year, such as 0.04 for 4 %, not {rate:g}.")
+    risk_free = (load_rates(reader) or Rates()) if rate is None else Rates.constant(rate)
     facts, portfolios = reader.facts(), reader.portfolios(only)
     first, last = reader.row(
         "SELECT min(date), max(date) FROM jobs WHERE job = 'close' AND date BETWEEN ? AND ?",
@@ -48,7 +54,7 @@ def build_report(
         "feed": facts.get("feed"),
         "first_day": first,
         "last_day": last,
-        "risk_free": risk_free,
+        **_cash(reader, risk_free, span),
         "portfolios": found,
         "benchmark": index and {"symbol": facts["benchmark"], **_figures(index, risk_free)},
     }
@@ -57,17 +63,45 @@ def build_report(
         from daemon.reports.shadow import TotalReturns
 
         market = TotalReturns(reader)
+        standard = next(
+            (each for each in reader.portfolios(rival) if rival or each.state.forecast_days), None
+        )
         for each in begun:
             record, own = records[each.name], found[each.name]
             own["reality"] = reality.reality_check(reader, each, record, span, market, risk_free)
             own["against_benchmark"] = index and reality.luck(record.within(span), index, risk_free)
+            if standard and each.name != standard.name:
+                own["against_portfolio"] = {
+                    "name": standard.name,
+                    **reality.luck(
+                        record.within(span), load_record(reader, standard).within(span), risk_free
+                    ),
+                    "capital_requirement_spa_p": reality.against_rival(
+                        reader, each.name, standard.name, span
+                    ),
+                }
         report["best_against_benchmark"] = index and reality.best_of(
             [records[each.name].within(span) for each in begun], index
         )
     return report
 
 
-def _figures(record: Record, risk_free: float, more: statistics.Figures | None = None) -> dict[str, Any]:
+def _cash(reader: Reader, rates: Rates, span: Span) -> dict[str, Any]:
+    """The mean rate per year, and what cash would have earned."""
+    if rates == Rates() or not len((record := load_cash(reader, rates).within(span)).dates):
+        return {"risk_free": rates.yearly[-1], "risk_free_source": rates.label, "cash": None}
+    figures, days = _figures(record, rates), [date.fromisoformat(day) for day in record.dates.tolist()]
+    kept = ("first_day", "last_day", "days", "final_wealth", "total_return", "annual_return")
+    too_few = {key: count for key, count in figures["too_few_days"].items() if key in kept}
+    return {
+        "risk_free": float(np.mean([rates.on(day) for day in days])) if rates.label else rates.yearly[0],
+        "risk_free_source": rates.label,
+        "cash": {key: figures[key] for key in kept}
+        | {"too_few_days": too_few, "caveats": list(filter(None, [rates.staleness(days[-1])]))},
+    }
+
+
+def _figures(record: Record, risk_free: Rates, more: statistics.Figures | None = None) -> dict[str, Any]:
     figures, days = statistics.performance(record, risk_free) | (more or {}), len(record.returns)
     return {
         "first_day": str(record.dates[0]) if len(record.dates) else None,
@@ -79,7 +113,7 @@ def _figures(record: Record, risk_free: float, more: statistics.Figures | None =
 
 
 def _portfolio(
-    reader: Reader, name: str, record: Record, index: Record | None, span: Span, risk_free: float
+    reader: Reader, name: str, record: Record, index: Record | None, span: Span, risk_free: Rates
 ) -> dict[str, Any]:
     def count(source: str) -> int:
         query = f"SELECT count(*) FROM {source} portfolio = ? AND date BETWEEN ? AND ?"

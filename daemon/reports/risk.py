@@ -28,3 +28,18 @@ def breach_record(days: int, breaches: dict[str, int]) -> dict[str, Any]:
         **{f"{name}_breaches": breaches.get(name, 0) for name in names},
         **{f"{name}_breach_rate": breaches.get(name, 0) / days if days else None for name in names},
     }
+
+
+def budget_of(
+    settings: dict[str, Any], risk_if_fully_invested: float, exposure: float, **more: float
+) -> dict[str, Any]:
+    """The budget, and the `forecast` in its terms at that exposure."""
+    ((measure, limit),) = settings["budget"].items()
+    return {
+        "measure": measure,
+        "budget": limit,
+        "forecast": risk_if_fully_invested * exposure,
+        "risk_if_fully_invested": risk_if_fully_invested,
+        "exposure": exposure,
+        **more,
+    }

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from daemon.books.state import LEVELS
-from daemon.reports.record import Floats, Record, Span, load_benchmark, load_forecasts, load_record
+from daemon.reports.record import Floats, Record, Span, load_benchmark, load_cash, load_forecasts, load_record
 from daemon.reports.risk import next_risk
 from daemon.reports.statistics import drawdowns
-from daemon.store.reader import Reader
+from daemon.store.reader import Reader, load_rates
 
 _MOST_DAYS = 260  # in the chart of weights, which samples a longer record
 _MOST_SYMBOLS = 11
@@ -20,10 +20,12 @@ def wealth_series(reader: Reader, names: list[str], span: Span) -> list[dict[str
     symbol, stored = reader.facts().get("benchmark", ""), {each.name: each for each in reader.portfolios()}
     records = [(name, load_record(reader, stored[name]).within(span)) for name in names]
     records += [(symbol, index.within(span))] if (index := load_benchmark(reader)) else []
+    records += [("cash", load_cash(reader, rates).within(span))] if (rates := load_rates(reader)) else []
     return [
         {
             "name": name,
             "is_benchmark": number >= len(names),
+            "is_cash": bool(rates) and number == len(records) - 1,
             "dates": record.dates.tolist(),
             "wealth": _listed(record.values / record.base),
             "drawdown": _listed(-drawdowns(record.path)[1:]),

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daemon.market.history import History
-from daemon.reports.record import Dates, Floats, settings_by_day
-from daemon.reports.statistics import daily_rate
-from daemon.store.reader import Reader, load_instruments, load_notices
+from daemon.market.rates import TRADING_DAYS, Rates
+from daemon.reports.record import Dates, Floats, daily_rates, settings_by_day
+from daemon.store.reader import Reader, load_instruments, load_notices, load_rates
 from daemon.store.resume import load_prices
 
 
@@ -77,7 +77,8 @@ def load_shadow(reader: Reader, name: str, dates: Dates, market: TotalReturns) -
     is_decided = np.zeros(len(dates), dtype=bool)
     for day, outcome, excluded in reader.rows(
         """SELECT date, outcome, excluded FROM decisions
-           WHERE portfolio = ? AND outcome IN ('rebalanced', 'limited', 'liquidated') ORDER BY date, time""",
+           WHERE portfolio = ? AND outcome IN ('rebalanced', 'limited', 'rescaled', 'liquidated')
+           ORDER BY date, time""",
         name,
     ):
         if (row := rows.get(day)) is not None:
@@ -88,6 +89,13 @@ def load_shadow(reader: Reader, name: str, dates: Dates, market: TotalReturns) -
                 targets[row] = rounding[row] = equal[row] = 0.0
     settings = settings_by_day(reader, name, dates)
     invested = np.array([[1.0 - each["cash_buffer"]] for each in settings])
-    interest = np.array([daily_rate(each["broker"].get("cash_interest", 0.0)) for each in settings])
+    paid = (each["broker"].get("cash_interest", 0.0) for each in settings)
+    market_rates = daily_rates(load_rates(reader) or Rates(), dates)
+    interest = np.array(
+        [
+            rate if own == "risk-free" else (1.0 + own) ** (1.0 / TRADING_DAYS) - 1.0
+            for own, rate in zip(paid, market_rates, strict=True)
+        ]
+    )
     equal /= np.maximum(equal.sum(axis=1, keepdims=True), 1.0)
     return Shadow(growth, interest, is_decided, invested * targets, invested * rounding, invested * equal)

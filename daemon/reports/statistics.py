@@ -5,13 +5,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from daemon.reports.record import Floats, Record, common_returns
+from daemon.market.rates import TRADING_DAYS, Rates
+from daemon.reports.record import Floats, Record, common_returns, daily_rates
 
 Figures = dict[str, float | None]
 
-TRADING_DAYS = 252
+NO_RATES = Rates()
 _HALF_YEAR = 126
 _TAIL = 0.05
+_REACH = 3.0  # standard deviations either way, over which an expansion must hold
 _FLAT = 1e-12  # a deviation below this is rounding
 
 FEWEST_DAYS = {
@@ -26,8 +28,8 @@ FEWEST_DAYS = {
 }
 
 
-def performance(record: Record, risk_free: float = 0.0) -> Figures:
-    """`risk_free` is a rate per year, and also the least acceptable return of the downside figures."""
+def performance(record: Record, risk_free: Rates = NO_RATES) -> Figures:
+    """`risk_free` is also the least acceptable return of the downside figures."""
     returns, depths = record.returns, drawdowns(record.path)
     found = {"final_wealth": record.wealth, "total_return": record.wealth - 1.0, "max_drawdown": depths.max()}
     padded = returns if len(returns) > 1 else np.resize(returns, 2)
@@ -37,7 +39,7 @@ def performance(record: Record, risk_free: float = 0.0) -> Figures:
     found |= {
         "annual_return": annual,
         "calmar_ratio": _ratio(annual, depths.max()),
-        **_of_returns(padded, daily_rate(risk_free)),
+        **_of_returns(padded, np.resize(daily_rates(risk_free, record.return_dates), len(padded))),
         "average_drawdown": episodes.sum() / max(len(episodes), 1),
         "drawdown_deviation": math.sqrt(episodes @ episodes / len(padded)),
         "cdar_95": _tail(depths[-len(padded) :])[1],
@@ -46,9 +48,9 @@ def performance(record: Record, risk_free: float = 0.0) -> Figures:
     return with_enough(found, len(returns))
 
 
-def against(record: Record, benchmark: Record, risk_free: float = 0.0) -> Figures:
+def against(record: Record, benchmark: Record, risk_free: Rates = NO_RATES) -> Figures:
     """Alpha compounds the daily intercept over a year."""
-    both = common_returns(record, benchmark) - daily_rate(risk_free)
+    both = common_returns(record, benchmark, less=risk_free)
     own, index = both.T if len(both) > 1 else np.zeros((2, 2))
     active, beta = own - index, _ratio(np.cov(own, index)[0, 1] * 1e6, index.var(ddof=1) * 1e6)
     found = {
@@ -69,10 +71,6 @@ def drawdowns(path: Floats) -> Floats:
     return 1.0 - path / np.maximum(np.maximum.accumulate(path), _FLAT)
 
 
-def daily_rate(yearly: float) -> float:
-    return (1.0 + yearly) ** (1.0 / TRADING_DAYS) - 1.0
-
-
 def with_enough(found: dict[str, float], days: int) -> Figures:
     return {
         name: float(value) + 0.0 if days >= FEWEST_DAYS.get(name, 0) and math.isfinite(value) else None
@@ -80,12 +78,11 @@ def with_enough(found: dict[str, float], days: int) -> Figures:
     }
 
 
-def _of_returns(returns: Floats, rate: float) -> dict[str, float]:
-    excess, centred, root = returns - rate, returns - returns.mean(), math.sqrt(TRADING_DAYS)
+def _of_returns(returns: Floats, rates: Floats) -> dict[str, float]:
+    excess, centred, root = returns - rates, returns - returns.mean(), math.sqrt(TRADING_DAYS)
     deviation, downside = returns.std(ddof=1), _shortfall(excess)
     sharpe, scores = _ratio(excess.mean(), deviation), centred / max(returns.std(), _FLAT)
-    skew, kurtosis, z = np.mean(scores**3), np.mean(scores**4) - 3.0, NormalDist().inv_cdf(_TAIL)
-    quantile = z + (z**2 - 1) * skew / 6 + (z**3 - 3 * z) * kurtosis / 24 - (2 * z**3 - 5 * z) * skew**2 / 36
+    skew, kurtosis = np.mean(scores**3), np.mean(scores**4) - 3.0
     spread = 1.0 - skew * sharpe + (kurtosis + 2.0) / 4.0 * sharpe**2  # Mertens 2002
     value_at_risk, cvar = _tail(-returns)
     return {
@@ -98,9 +95,16 @@ def _of_returns(returns: Floats, rate: float) -> dict[str, float]:
         "downside_frequency": (excess < 0.0).mean(),
         "worst_day": max(-returns.min(), 0.0),
         "historical_var_95": value_at_risk,
-        "cornish_fisher_var_95": -(returns.mean() + quantile * deviation),
+        "cornish_fisher_var_95": -(returns.mean() + _cornish_fisher(skew, kurtosis) * deviation),
         "realized_cvar_95": cvar,
     }
+
+
+def _cornish_fisher(skew: float, kurtosis: float) -> float:
+    """The tail's quantile. NaN where the expansion does not rise throughout, since it is then no quantile."""
+    z = np.append(NormalDist().inv_cdf(_TAIL), np.linspace(-_REACH, _REACH, 121))
+    quantiles = z + (z**2 - 1) * skew / 6 + (z**3 - 3 * z) * kurtosis / 24 - (2 * z**3 - 5 * z) * skew**2 / 36
+    return quantiles[0] if (np.diff(quantiles[1:]) > 0.0).all() else math.nan
 
 
 def _shortfall(values: Floats) -> float:

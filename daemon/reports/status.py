@@ -9,7 +9,7 @@ from daemon.base.errors import abridge
 from daemon.books.state import CASH_TOLERANCE_CENTS, PortfolioState
 from daemon.market.withheld import Suspect
 from daemon.reports.caveats import caveats
-from daemon.reports.risk import breach_record, next_risk
+from daemon.reports.risk import breach_record, budget_of, next_risk
 from daemon.store.lock import is_locked
 from daemon.store.reader import OF_DECISION, Reader, StoredPortfolio, load_instruments, load_withheld
 from daemon.store.requests import pending_requests
@@ -133,6 +133,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str
         "working_orders": reader.working_orders(name),
         **risk,
         **breach_record(portfolio.state.forecast_days, portfolio.state.breaches),
+        "budget": _budget(portfolio, positions, today["equity_cents"]),
         "model_date": model_date,
         "last_decision": decision and decision["date"],
         "next_decision": reader.value("SELECT next_decision FROM portfolios WHERE name = ?", name),
@@ -141,6 +142,13 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str
         "warnings": warnings,
         "troubles": _troubles(reader, portfolio, positions, decision, model_date),
     }
+
+
+def _budget(portfolio: StoredPortfolio, positions: list[Any], equity_cents: int) -> dict[str, Any] | None:
+    if not portfolio.settings.get("budget") or (record := portfolio.state.budget) is None:
+        return None
+    invested = sum(position["value_cents"] for position in positions) / max(equity_cents, 1)
+    return budget_of(portfolio.settings, record.risk / sum(record.mix.values()), invested)
 
 
 def _live(state: PortfolioState, value_at_risk: float | None) -> dict[str, Any] | None:

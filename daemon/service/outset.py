@@ -7,6 +7,7 @@ from daemon.config.binding import Table
 from daemon.config.components import PortfolioSpec
 from daemon.market.bars import DailyBars
 from daemon.market.notices import Notice, in_order
+from daemon.portfolio.risk_free import RiskFree
 from daemon.service.continuity import require_continuity
 from daemon.service.data_quality import contradictions, require_agreement
 from daemon.service.first_day import first_day
@@ -33,6 +34,7 @@ class Outset:
     notices: list[Notice]
     late: LateFacts
     refused: list[Notice]
+    risk_free: RiskFree
     stored: dict[str, StoredPortfolio] = field(default_factory=dict)
     changes: dict[str, list[str]] = field(default_factory=dict)
     dropped: dict[str, set[str]] = field(default_factory=dict)
@@ -44,7 +46,7 @@ def find_outset(plan: Plan, reader: Reader | None) -> Outset:
         day = first_day(plan)
         notices = [each for each in plan.listing.notices if each.day < day]
         late, refused = _believable(plan, LateFacts([bars for bars in plan.days if bars.day < day], notices))
-        return Outset(plan, day, day, late.days, late.notices, late, refused)
+        return Outset(plan, day, day, late.days, late.notices, late, refused, _risk_free(plan, day))
     day = (plan.calendar.after(past.closed) if past.closed else plan.calendar.session(past.first_day)).day
     plan = replace(plan, listing=make_listing(plan.written, plan.calendar, day, past))
     late = find_late_facts(plan, reader, past, day)
@@ -78,16 +80,24 @@ def _continued(plan: Plan, past: Past, day: date, late: LateFacts, refused: list
         before = set(past.bindings.get(spec.name, {}).values()) if past.bindings else before
         dropped[spec.name] = before - set(spec.symbols)
     days, notices = [known[each] for each in sorted(known)], in_order(past.notices + late.notices)
-    return Outset(plan, past.first_day, day, days, notices, late, refused, past.portfolios, changes, dropped)
+    rates = _risk_free(plan, past.first_day)
+    return Outset(
+        plan, past.first_day, day, days, notices, late, refused, rates, past.portfolios, changes, dropped
+    )
+
+
+def _risk_free(plan: Plan, first_day: date) -> RiskFree:
+    return RiskFree(plan.config.market, plan.calendar, first_day)
 
 
 def _differences(old: Table, spec: PortfolioSpec) -> list[str]:
-    """Keys that only one side has are not changes: a later release may add some."""
+    """A key that a later release added is a change only if the config sets it."""
     changed = []
     for key, value in spec.description.items():
-        before = old.get(key, value)
+        before, written = old.get(key), getattr(spec.settings, key, None)
         if isinstance(value, dict) and isinstance(before, dict):
-            changed += [f"{key}.{name}" for name in value if before.get(name, value[name]) != value[name]]
+            names = [name for name in value if name in before or name in (written or ())]
+            changed += [f"{key}.{name}" for name in names if before.get(name) != value[name]]
         elif before != value:
             changed.append(key)
     return changed

@@ -141,7 +141,7 @@ def _lacking(feed: Feed, refusal: InputError, symbol: str | None = None) -> Inpu
 
 
 def _depth(portfolios: Sequence[PortfolioSpec]) -> int:
-    return max(spec.depth for spec in portfolios)
+    return max(max(spec.depth, spec.strategy.days_of_past) for spec in portfolios)
 
 
 def _outside(config: Config, key: str, day: date, days: Sequence[DailyBars]) -> InputError:

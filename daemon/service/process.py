@@ -158,6 +158,7 @@ async def _try_accounts(plan: Plan, outset: Outset) -> None:
 async def _serve(outset: Outset, options: Options, store: Writer, notifier: Notifier) -> None:
     plan = outset.plan
     last = min(plan.last_day, options.until or FOREVER)
+    store.records.rates(outset.risk_free.rates)
     if outset.day > last:
         if outset.stored:
             await record_past(outset, store, notifier, {})

@@ -20,9 +20,11 @@ from daemon.engine.sources import ReplaySource
 from daemon.engine.stream import Stream
 from daemon.engine.trading_day import DaySettings, TradingDay
 from daemon.feeds.feed import FeedError
+from daemon.feeds.signal_files import SignalFile
 from daemon.market.day import summarise, warm_up
 from daemon.market.doubts import Doubt
 from daemon.market.history import History
+from daemon.market.instruments import Instruments
 from daemon.market.revisions import rescaled_bars, rescaled_notice
 from daemon.market.ticks import Tape
 from daemon.portfolio.book import Book, Context
@@ -74,6 +76,7 @@ async def build_engine(
         listing.instruments,
         Doubts(store, notifier),
         restatement,
+        outset.risk_free,
         {},
         plan.feed.info.basis == "raw",
         config.daemon.time_limit,
@@ -92,9 +95,24 @@ async def build_engine(
     in_question, portfolios = min(outset.day, load_withheld(reader).since, context.doubts.open_since()), []
     for name, link in links.items():
         progress = load_progress(reader, name, link.state, in_question)
-        book = Book(link.spec, progress, context, selectors[link.spec.selection_key], session)
+        book = Book(
+            _with_dated_symbols(link.spec, listing.instruments),
+            progress,
+            context,
+            selectors[link.spec.selection_key],
+            session,
+        )
         portfolios.append(Portfolio(book, link.venue(book, progress), models.get(name), progress))
     return _assemble(outset, portfolios, context, on_day_closed)
+
+
+def _with_dated_symbols(spec: PortfolioSpec, instruments: Instruments) -> PortfolioSpec:
+    """A file of signals names each stock by its ticker of the day."""
+    if not isinstance(file := spec.strategy.expected_returns, SignalFile):
+        return spec
+    spelt = file.meaning
+    dated = replace(file, meaning=lambda name, day: instruments.of(spelt(name, day), day))
+    return replace(spec, strategy=replace(spec.strategy, expected_returns=dated))
 
 
 def _assemble(

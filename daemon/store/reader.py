@@ -19,6 +19,7 @@ from daemon.books.state import PortfolioState
 from daemon.market.actions import Action
 from daemon.market.instruments import Instruments, Label
 from daemon.market.notices import Notice, in_order
+from daemon.market.rates import Rates
 from daemon.market.withheld import Withheld
 from daemon.store import schema
 
@@ -132,6 +133,13 @@ def open_reader(path: Path) -> Iterator[Reader]:
 
 def load_withheld(reader: Reader) -> Withheld:
     return _decoded(reader.value("SELECT value FROM facts WHERE name = 'withheld'") or "{}", Withheld)
+
+
+def load_rates(reader: Reader) -> Rates | None:
+    if not (rows := reader.rows("SELECT date, yearly FROM rates ORDER BY date").fetchall()):
+        return None
+    days, yearly = zip(*rows, strict=True)
+    return Rates(tuple(map(date.fromisoformat, days)), yearly, *reader.json_fact("risk_free"))
 
 
 def load_instruments(reader: Reader) -> Instruments:

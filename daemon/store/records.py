@@ -19,6 +19,7 @@ from daemon.market.day import Summary
 from daemon.market.doubts import Doubt
 from daemon.market.instruments import Instruments
 from daemon.market.notices import Notice
+from daemon.market.rates import Rates
 from daemon.market.withheld import Withheld
 from riskmodels import Fallback
 from riskmodels.realized.trades import Trades
@@ -36,6 +37,7 @@ _STATEMENTS = {
         f"old {table}": f"DELETE FROM {table} WHERE (portfolio, date) IN (VALUES {{}})"
         for table in ("positions", "equity")
     },
+    "old rates": "DELETE FROM rates WHERE date >= (SELECT min(column1) FROM (VALUES {}))",
     "old doubts": "DELETE FROM doubts WHERE (kind, instrument, date) IN (VALUES {})",
     **{
         table: f"REPLACE INTO {table} VALUES {{}}"
@@ -49,6 +51,7 @@ _STATEMENTS = {
             "labels",
             "doubts",
             "prices",
+            "rates",
             "bars",
             "realized",
             "ticks",
@@ -171,6 +174,12 @@ class Records:
         day, opens = str(bars.day), self.instruments.labelled(bars.opens, bars.day)
         closes = self.instruments.labelled(bars.closes, bars.day)
         self._rows["prices"] += [(day, s, opens.get(s, _NULL), close) for s, close in closes.items()]
+
+    def rates(self, rates: Rates | None) -> None:
+        """In the place of all that are stored."""
+        self._rows["old rates"] = [(str(date.min),)]
+        self._rows["rates"] = list(zip(map(str, rates.days), rates.yearly, strict=True)) if rates else []
+        self.json_fact("risk_free", rates and [rates.by_business_day, rates.label])
 
     def ticks(self, day: date, symbols: Sequence[str], trades: Trades) -> None:
         self._rows["ticks"].append((str(day), _json(symbols), trades.tobytes()))

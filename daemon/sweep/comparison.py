@@ -25,7 +25,7 @@ def compare(sweep: Sweep, outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "feed": sweep.recording.info.label,
         "first_day": min(row["first_day"] for row in rows),
         "last_day": max(row["last_day"] for row in rows),
-        "risk_free": 0.0,
+        **outcomes[0].get("rates", {"risk_free": 0.0, "risk_free_source": None}),
         "replays": sorted(
             rows, key=lambda row: np.inf if row["sharpe_ratio"] is None else -row["sharpe_ratio"]
         ),

@@ -15,6 +15,7 @@ from daemon import __version__
 from daemon.base.errors import TailkeeperError
 from daemon.config.components import PortfolioSpec, bind_broker, sharing_fits
 from daemon.config.file import AlertSettings, Config, portfolio_label
+from daemon.feeds.signal_files import SignalFile
 from daemon.portfolio.venues.link import stays_in_process
 from daemon.service.data_quality import data_warnings, survey
 from daemon.service.outset import find_outset
@@ -51,18 +52,21 @@ def prepare(config: Config, variants: Sequence[Variant]) -> Sweep:
     plan = make_plan(replace(config, portfolios=portfolios, alerts=AlertSettings()))
     recording = asyncio.run(record(plan))
     plan = make_plan(_pinned(plan, {"start": plan.scope.start, "end": plan.scope.end}), recording)
-    config = _pinned(plan, {"start": find_outset(plan, None).first_day, "end": plan.last_day})
+    outset = find_outset(plan, None)
+    config = _pinned(plan, {"start": outset.first_day, "end": plan.last_day})
     for warning in data_warnings(plan, survey(plan)):
         log.warning("%s", warning)
 
     specs = _as_in_their_own_runs(variants, plan.portfolios)
-    common = repr((__version__, recording.digest(), config.feed, config.market))
+    common = repr((__version__, recording.digest(), config.feed, config.market, outset.risk_free.rates))
     folder = config.daemon.database.with_name(f"{config.daemon.database.name}.sweep")
     files = []
     for variant, spec in zip(variants, specs, strict=True):
         own = json.dumps(
             [spec.description | {"name": "", "seed": variant.seed}, spec.model_key], sort_keys=True
         )
+        if isinstance(signals := spec.strategy.expected_returns, SignalFile):
+            own += repr(signals.series())
         files.append(folder / f"{hashlib.sha256((common + own).encode()).hexdigest()[:24]}.json")
     with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)

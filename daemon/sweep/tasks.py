@@ -83,6 +83,7 @@ def replay(task: Task, tell: Tell) -> dict[str, Outcome]:
                     "figures": report["portfolios"][each.name],
                     "record": _plain(load_record(reader, each)),
                     "benchmark": benchmark,
+                    "rates": {key: report[key] for key in ("risk_free", "risk_free_source")},
                 }
                 for each in reader.portfolios()
             }

@@ -46,6 +46,17 @@ def explanation_view(data: Data) -> View:
         yield Line(f"Left out:  {abridge((s for s, r in data['excluded'].items() if r == why), 8)}: {why}")
     value = "" if data["objective_value"] is None else f", value {data['objective_value']:.4g}"
     yield Line(f"Objective: {settings['objective']['kind']}{value}")
+    if (view := settings["objective"].get("expected_returns", "model")) != "model" and forecast:
+        life = f", a view that lasts {view['life']} days" if "life" in view else ""
+        yield Line(f"Means:     from {view['kind']}{life}")
+    if data["risk_free"] is not None:
+        yield Line(f"Risk-free: {data['risk_free']:.2%} a year")
+    if budget := data["budget"]:
+        yield Line(
+            f"Budget:    {budget_words(budget)}. Fully invested, the forecast is "
+            f"{budget['risk_if_fully_invested']:.2%}. At an exposure of {budget['exposure']:.0%}, from "
+            f"{budget['held']:.0%}, it is {budget['forecast']:.2%}"
+        )
     if data["cost_charged"] is not None:
         aversion = settings["objective"]["cost_aversion"]
         yield Line(
@@ -66,6 +77,10 @@ def explanation_view(data: Data) -> View:
         yield listing(in_use(_ORDERS, orders), orders)
     else:
         yield from (Line(), Line("No orders."))
+
+
+def budget_words(budget: Data) -> str:
+    return f"{'CVaR' if budget['measure'] == 'cvar' else 'volatility'} {budget['budget']:.2%}"
 
 
 def _listed(figures: Mapping[str, float | str]) -> str:

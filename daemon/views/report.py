@@ -24,6 +24,12 @@ _SECTIONS: dict[str, tuple[Field, ...]] = {
         ("p, no higher return", "spa_p", _P),
         ("p, equal Sharpe ratio", "sharpe_p", _P),
     ),
+    "Against a portfolio": (
+        ("Compared with", "rival_name", "s"),
+        ("p, no higher return", "rival_spa_p", _P),
+        ("p, equal Sharpe ratio", "rival_sharpe_p", _P),
+        ("p, no less capital", "rival_capital_requirement_spa_p", _P),
+    ),
     "Losses": (
         ("Max drawdown", "max_drawdown", PERCENT),
         ("  within six months", "worst_six_months", PERCENT),
@@ -75,9 +81,11 @@ def report_view(data: Data, full: bool = False) -> View:
     if data["last_day"] is None:
         return
     columns = [
-        (name, each | (each.get("against_benchmark") or {})) for name, each in data["portfolios"].items()
+        (name, each | (each.get("against_benchmark") or {}) | _against_rival(each))
+        for name, each in data["portfolios"].items()
     ]
     columns += [(data["benchmark"]["symbol"], data["benchmark"])] if data["benchmark"] else []
+    columns += [("cash", data["cash"])] if data["cash"] else []
     short = tuple(field for fields in _SECTIONS.values() for field in fields if field[1] in _SHORT)
     marked = [
         (name, each | {key: f"needs {days}" for key, days in each["too_few_days"].items()})
@@ -89,6 +97,7 @@ def report_view(data: Data, full: bool = False) -> View:
             is_lacking |= any(key in each["too_few_days"] for _, key, _ in shown for _, each in columns)
             yield side_by_side(shown, marked, title)
     yield from notes({name: each["caveats"] for name, each in data["portfolios"].items()})
+    yield from notes({"cash": data["cash"]["caveats"]} if data["cash"] else {})
     yield Line()
     if is_lacking:
         yield Line('"needs N": too few days so far. The figure needs that many.', "faint")
@@ -102,6 +111,10 @@ def report_view(data: Data, full: bool = False) -> View:
         )
 
 
+def _against_rival(portfolio: Data) -> Data:
+    return {f"rival_{key}": value for key, value in portfolio.get("against_portfolio", {}).items()}
+
+
 def luck_verdict(p_value: float) -> str:
     return "more than luck" if p_value < 0.05 else "no more than luck would give"
 
@@ -110,7 +123,7 @@ def heading(data: Data) -> View:
     if data["last_day"] is None:
         yield Line("No trading day has been closed yet.")
     else:
-        yield Line(
-            f"{data['first_day']} to {data['last_day']}, risk-free rate {data['risk_free']:.2%}", "title"
-        )
+        source = f" on average, from {data['risk_free_source']}" if data["risk_free_source"] else ""
+        rate = f"risk-free rate {data['risk_free']:.2%}{source}"
+        yield Line(f"{data['first_day']} to {data['last_day']}, {rate}", "title")
         yield Line(f"Feed: {data['feed']}")

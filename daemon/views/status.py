@@ -1,6 +1,7 @@
 """Health, and where each portfolio stands."""
 
 from daemon.views.blocks import CHANGE, MONEY, PERCENT, Data, Line, View, in_use, listing, notes, side_by_side
+from daemon.views.explanation import budget_words
 
 _STATUS = (
     ("Mode", "mode", "s"),
@@ -36,6 +37,12 @@ _LIVE = (
     ("  P&L today", "live_pnl", CHANGE),
     ("  loss over VaR 95%", "live_loss_over_var_95", ".0%"),
 )
+_BUDGET = (
+    ("Risk budget", "budget_words", "s"),
+    ("  forecast", "budget_forecast", PERCENT),
+    ("  if fully invested", "budget_risk_if_fully_invested", PERCENT),
+    ("  exposure", "budget_exposure", ".0%"),
+)
 _OVERVIEW = (
     ("Portfolio", "name", ""),
     ("Equity", "equity", MONEY),
@@ -43,14 +50,20 @@ _OVERVIEW = (
     ("Total P&L", "total_pnl", "+,.0f"),
     ("VaR 95%", "var_95", PERCENT),
     ("Used", "loss_over_var_95", ".0%"),
+    ("Budget", "budget_words", "s"),
+    ("Forecast", "budget_forecast", PERCENT),
+    ("Exposure", "budget_exposure", ".0%"),
     ("Orders", "working_orders", "d"),
 )
 
 
 def status_view(data: Data) -> View:
     yield from _health(data)
-    if columns := [(name, p | _largest_risk(p) | _live(p)) for name, p in data["portfolios"].items()]:
-        yield side_by_side([*_LIVE * any(p["live"] for _, p in columns), *_STATUS], columns)
+    if columns := [
+        (name, p | _largest_risk(p) | _live(p) | _budget(p)) for name, p in data["portfolios"].items()
+    ]:
+        is_live, has_budget = (any(p[key] for _, p in columns) for key in ("live", "budget"))
+        yield side_by_side([*_LIVE * is_live, *_STATUS, *_BUDGET * has_budget], columns)
         yield from notes({name: p["warnings"] for name, p in columns})
 
 
@@ -59,7 +72,7 @@ def overview(data: Data) -> View:
     yield from _health(data)
     rows = []
     for name, p in data["portfolios"].items():
-        rows.append(p | {"name": name if p["mode"] == "active" else f"{name} ({p['mode']})"})
+        rows.append(p | _budget(p) | {"name": name if p["mode"] == "active" else f"{name} ({p['mode']})"})
         if live := p["live"]:
             rows[-1] |= live | {"day_pnl": live["pnl"], "total_pnl": p["total_pnl"] + live["pnl"]}
     if rows:
@@ -95,6 +108,11 @@ def _instant(text: str, length: int = 16) -> str:
 def _live(portfolio: Data) -> Data:
     live = portfolio["live"] or {}
     return {f"live_{key}": value[11:19] if key == "time" else value for key, value in live.items()}
+
+
+def _budget(portfolio: Data) -> Data:
+    budget = portfolio["budget"] and portfolio["budget"] | {"words": budget_words(portfolio["budget"])}
+    return {f"budget_{key}": value for key, value in (budget or {}).items()}
 
 
 def _largest_risk(portfolio: Data) -> Data:

@@ -60,7 +60,7 @@ def _orders(reader: Reader, query: Query) -> Any:
 
 def _report(reader: Reader, query: Query) -> Any:
     span = Span(_day(query, "from", Span.first), _day(query, "to", Span.last))
-    rate, full = _parsed(query, "risk_free", float, 0.0), query.get("full") in ("1", "true")
+    rate, full = _parsed(query, "risk_free", float, None), query.get("full") in ("1", "true")
     return build_report(reader, query.get("portfolio"), span, rate, full)
 
 

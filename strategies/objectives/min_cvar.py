@@ -22,6 +22,7 @@ class MinCVaR:
     """Minimise the mean loss of the worst 1 - `level` of scenarios, plus the cost of trading."""
 
     needs_forecast: ClassVar[bool] = True
+    minimises_risk: ClassVar[bool] = True
     default_cost_aversion: ClassVar[float] = RISK_COST_AVERSION
     level: float = 0.95
 

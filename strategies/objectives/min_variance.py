@@ -22,6 +22,7 @@ class MinVariance:
     """
 
     needs_forecast: ClassVar[bool] = True
+    minimises_risk: ClassVar[bool] = True
     default_cost_aversion: ClassVar[float] = RISK_COST_AVERSION
 
     def solve(self, problem: Problem) -> Solution:

@@ -57,7 +57,7 @@ class Ratio(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class ExcessRatio(Ratio):
-    """The hurdle is `risk_free`, a rate per year."""
+    """The hurdle is the problem's rate per year, or else `risk_free`."""
 
     risk_free: float = 0.0
 
@@ -66,7 +66,8 @@ class ExcessRatio(Ratio):
             raise ValueError(f"risk_free is a fraction per year, such as 0.04 for 4 %, not {self.risk_free}")
 
     def hurdle(self, problem: Problem) -> float:
-        return over_horizon(self.risk_free, problem.require_forecast().horizon)
+        rate = self.risk_free if problem.risk_free is None else problem.risk_free
+        return over_horizon(rate, problem.require_forecast().horizon)
 
 
 def best_over_deviation(region: Region) -> Floats:

@@ -52,7 +52,9 @@ class SimulatedVenue(Venue):
     def open(self, session: Session) -> None:
         """Interest runs from the last day that was credited, even if that has since become a closure."""
         since = self._interest_to or session.day
-        if amount := self._broker.interest_cents(max((session.day - since).days, 0)):
+        rates = self._book.context.risk_free.rates
+        earned = rates.interest(since, session.day) if rates else 0.0
+        if amount := self._broker.interest_cents(max((session.day - since).days, 0), earned):
             self._book.post(Entry("interest", cash_cents=amount), session.open, f"interest {session.day}")
         self._interest_to = max(since, session.day)
         super().open(session)

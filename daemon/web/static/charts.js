@@ -40,7 +40,7 @@ const charts = (() => {
         line(each.dates, each.wealth, each.name, color, group),
         line(each.dates, each.drawdown, each.name, color, { ...group, yaxis: "y2", showlegend: false }),
       ];
-      for (const trace of pair) trace.line.dash = index < PALETTE.length ? "solid" : "dot";
+      for (const trace of pair) trace.line.dash = index < PALETTE.length && !each.is_cash ? "solid" : "dot";
       return pair;
     });
     const isWide = series.some((each) => each.wealth.some((value) => value > 4 || value < 0.25));

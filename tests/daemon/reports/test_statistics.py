@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 from skfolio import measures
 
+from daemon.market.rates import Rates
 from daemon.reports import coverage, statistics
 from daemon.reports.record import Record, Span
 from daemon.reports.significance import equal_sharpe, superior_ability
@@ -29,8 +30,8 @@ def test_figures_match_empyrical_and_skfolio(symbol, risk_free, monkeypatch):
         (1 + risk_free) ** (1 / 252) - 1,
         returns.to_numpy(),
     )
-    found = statistics.performance(own, risk_free)
-    found |= statistics.against(own, record_of(prices.SP500.to_numpy()), risk_free)
+    found = statistics.performance(own, Rates.constant(risk_free))
+    found |= statistics.against(own, record_of(prices.SP500.to_numpy()), Rates.constant(risk_free))
     alpha, beta = empyrical.alpha_beta(returns, index, rate)
     expected = {
         "total_return": empyrical.cum_returns_final(returns),
@@ -146,3 +147,11 @@ def test_bootstrap_tests_find_a_real_lead_and_none_in_a_twin():
     assert superior_ability(returns[:, :1], returns[:, 1]) > 0.3
     assert superior_ability(returns[:, :1], returns[:, 0]) == equal_sharpe(returns[:, [0, 0]]) == 1
     assert superior_ability(returns[:99, 1:], returns[:99, 0]) is equal_sharpe(returns[:99, :2]) is None
+
+
+def test_cornish_fisher_is_null_where_its_expansion_is_not_monotone():
+    calm = np.random.default_rng(1).normal(0, 0.008, 250)
+    with_a_bid = np.append(calm, 0.12)
+    figures = [statistics.performance(record_of(np.cumprod(1 + each))) for each in (calm, with_a_bid)]
+    assert figures[0]["cornish_fisher_var_95"] == pytest.approx(figures[0]["historical_var_95"], rel=0.15)
+    assert figures[1]["cornish_fisher_var_95"] is None

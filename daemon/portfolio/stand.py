@@ -1,0 +1,29 @@
+"""Where a portfolio stands as it decides."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from daemon.portfolio.book import Book
+
+
+@dataclass
+class Stand:
+    """Weights are shares of what is `investable`. What is `frozen` cannot be traded, for the reason given."""
+
+    equity: float
+    investable: float
+    held: dict[str, float]
+    frozen: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, book: Book, prices: Mapping[str, float]) -> "Stand":
+        ledger = book.ledger
+        values = {symbol: shares * prices[symbol] for symbol, shares in sorted(ledger.shares.items())}
+        equity = (ledger.cash_cents + ledger.receivable_cents) / 100.0 + sum(values.values())
+        investable = max(equity * (1.0 - book.spec.settings.cash_buffer), 0.01)
+        return cls(equity, investable, {symbol: value / investable for symbol, value in values.items()})
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The weights of the frozen holdings."""
+        return {symbol: self.held[symbol] for symbol in self.frozen if symbol in self.held}
