@@ -3,6 +3,7 @@
 from riskmodels.covariance.dcc import Dcc
 from riskmodels.covariance.factor_analysis import FactorAnalysis
 from riskmodels.covariance.ledoit_wolf import LedoitWolf
+from riskmodels.covariance.long_memory import LongMemory
 from riskmodels.covariance.sample import Ewma, Sample
 from riskmodels.ensemble import Ensemble
 from riskmodels.forecast import Forecast, ScenarioSet
@@ -20,6 +21,7 @@ MODELS: dict[str, type[ModelSettings]] = {
     "ledoit-wolf": LedoitWolf,
     "factor-analysis": FactorAnalysis,
     "dcc": Dcc,
+    "long-memory": LongMemory,
     "ewma-realized": EwmaRealized,
     "dcc-realized": DccRealized,
     "lasso-var": LassoVar,
@@ -36,6 +38,7 @@ __all__ = [
     "GarchCopula",
     "Historical",
     "LedoitWolf",
+    "LongMemory",
     "ReturnWindow",
     "RiskModel",
     "Sample",

@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from riskmodels.arrays import Floats
+from riskmodels.model import identifying_values
 
 _MOST_FRESH = 10_000  # enough to judge one portfolio, however many it took to choose it
 
@@ -58,7 +58,7 @@ class DrawSource:
     """A model's draws for one period at a time: those to optimise on, and `fresh` ones to judge by."""
 
     def __init__(self, seed: int, settings: Any, count: int) -> None:
-        self._key = f"{seed} {json.dumps(asdict(settings), sort_keys=True)}"
+        self._key = f"{seed} {json.dumps(identifying_values(settings), sort_keys=True)}"
         self._count = count
         self._kept: dict[bool, Draws] = {}
 

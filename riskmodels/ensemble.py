@@ -7,7 +7,7 @@ import numpy as np
 from riskmodels.forecast import Forecast, ScenarioSet
 from riskmodels.garch_copula import GarchCopula
 from riskmodels.historical import Historical
-from riskmodels.model import Fallback, ModelSettings, ReturnWindow, RiskModel, State
+from riskmodels.model import Fallback, ModelSettings, ReturnWindow, RiskModel, State, memory_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,10 @@ class Ensemble:
     @property
     def window(self) -> int:
         return max(model.window for model in self.models)
+
+    @property
+    def memory(self) -> int:
+        return max(map(memory_of, self.models))
 
     @property
     def needs_intraday(self) -> bool:

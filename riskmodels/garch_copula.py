@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,15 +10,17 @@ import numpy as np
 from riskmodels.arrays import Floats
 from riskmodels.copulas import COPULAS
 from riskmodels.copulas.copula import Copula, CopulaOptions
+from riskmodels.copulas.correlation import to_correlation
 from riskmodels.copulas.gaussian import GaussianCopula
+from riskmodels.copulas.student import StudentCopula
 from riskmodels.draws import DrawSource
 from riskmodels.forecast import Forecast, ScenarioSet
+from riskmodels.long_memory import MEMORY, MovingAverages
 from riskmodels.margins import tails
 from riskmodels.margins.asset import Asset
 from riskmodels.margins.estimation import EWMA
 from riskmodels.margins.fitting import Family, Innovations, Mean
 from riskmodels.margins.garch import GarchMargin
-from riskmodels.margins.likelihood import VOLATILITIES
 from riskmodels.model import (
     Fallback,
     FitError,
@@ -31,9 +33,11 @@ from riskmodels.model import (
 )
 from riskmodels.parallel import map_parts, parallel_map
 from riskmodels.simple_returns import to_simple_returns
+from riskmodels.stale import without_stale
 
 _COLD_START_EVERY = 5  # days
 _FEWEST_DAYS = 10  # with a price for every symbol, to fit a copula
+_LONG_MEMORY_CADENCES = (21, 252)  # only the tails are left to estimate, and nothing to select
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +51,11 @@ class GarchCopula:
 
     window: int = 250
     mean: Mean = "ar1"
-    volatility: Literal["garch", "gjr", "egarch", "auto"] = "garch"
+    volatility: Literal["garch", "gjr", "egarch", "auto", "long-memory"] = "garch"
     innovations: Innovations = "t"
     tails: Literal["parametric", "empirical", "evt"] = "parametric"
     copula: str = field(default="student", metadata={"choices": COPULAS})
+    correlation: Literal["window", "long-memory"] = field(default="window", metadata={"added": True})
     shrinkage: float = 0.0
     criterion: Literal["aic", "mbicv"] = "mbicv"
     truncation: int | None = None
@@ -62,9 +67,9 @@ class GarchCopula:
     def __post_init__(self) -> None:
         if self.copula not in COPULAS:
             raise ValueError(f"copula must be one of {', '.join(COPULAS)}, not {self.copula!r}")
-        for name, default in zip(
-            ("refit_every", "reselect_every"), COPULAS[self.copula].cadences, strict=True
-        ):
+        is_fixed = self.volatility == self.correlation == "long-memory"
+        cadences = _LONG_MEMORY_CADENCES if is_fixed else COPULAS[self.copula].cadences
+        for name, default in zip(("refit_every", "reselect_every"), cadences, strict=True):
             object.__setattr__(self, name, default if getattr(self, name) is None else getattr(self, name))
         require_window(self.window, 50)
         require_scenarios(self.scenarios)
@@ -76,6 +81,7 @@ class GarchCopula:
             raise ValueError(f"shrinkage must be from 0 to 1, not {self.shrinkage}")
         vines, elliptical = ("r-vine", "c-vine"), ("gaussian", "student", "dcc")
         for name, owners in {
+            "correlation": ("gaussian", "student"),
             "shrinkage": elliptical,
             "criterion": vines,
             "truncation": vines,
@@ -87,6 +93,10 @@ class GarchCopula:
                 )
         if repeated := [symbol for symbol in self.named_symbols if self.named_symbols.count(symbol) > 1]:
             raise ValueError(f'groups lists "{repeated[0]}" twice. Remove one')
+
+    @property
+    def memory(self) -> int:
+        return max(self.window, MEMORY if "long-memory" in (self.volatility, self.correlation) else 0)
 
     @property
     def named_symbols(self) -> list[str]:
@@ -106,28 +116,56 @@ class GarchCopula:
 class GarchCopulaModel:
     def __init__(self, settings: GarchCopula, seed: int) -> None:
         self._settings = settings
-        names = list(VOLATILITIES) if settings.volatility == "auto" else [settings.volatility]
+        names = ["garch", "gjr", "egarch"] if settings.volatility == "auto" else [settings.volatility]
         self._families = [Family(settings.mean, name, settings.innovations) for name in names]
         self._draws = DrawSource(seed, settings, settings.scenarios)
         self._assets: dict[str, Asset] = {}
         self._copula: Copula | None = None
+        self._averages = MovingAverages(with_correlation=settings.correlation == "long-memory")
+        self._has_long_memory = "long-memory" in (settings.volatility, settings.correlation)
         self._sampled: dict[bool, tuple[Copula, str, list[tuple[float, Floats]]]] = {}
         self._last_done: dict[str, str] = {}  # step -> ISO date
         self._age: dict[str, int] = {}  # step -> trading days since then
 
     def update(self, window: ReturnWindow) -> tuple[Fallback, ...]:
-        settings, symbols = self._settings, window.symbols
-        returns, today = window.returns[-settings.window :], str(window.dates[-1])
+        settings, symbols, today = self._settings, window.symbols, str(window.dates[-1])
+        days = min(len(window.dates), settings.window)
         unseen = int((window.dates > np.datetime64(self._last_done.get("filter", today))).sum())
-        self._age = {step: days + unseen for step, days in self._age.items()}
+        self._age = {step: age + unseen for step, age in self._age.items()}
         self._last_done["filter"] = today
         reselect = self._take_turn("reselect", settings.reselect_every, today)
-        refit = self._take_turn(
-            "refit", 0 if reselect or unseen >= len(returns) else settings.refit_every, today
-        )
+        refit = self._take_turn("refit", 0 if reselect or unseen >= days else settings.refit_every, today)
         also_cold = refit and self._take_turn("cold start", _COLD_START_EVERY, today)
-        same_symbols = symbols == tuple(self._assets)
-        scores = np.full((len(symbols), len(returns)), np.nan)
+        known = tuple(self._assets)
+        if self._has_long_memory:
+            self._averages.update(window)
+
+        if refit or symbols != known:
+            scores = self._fit_margins(window, unseen, refit, reselect, also_cold)[:, -days:]
+        else:
+            scores = self._advance_margins(window, unseen)
+        if settings.volatility == "long-memory":
+            for symbol, variance in zip(symbols, self._averages.variances.tolist(), strict=True):
+                self._assets[symbol] = self._assets[symbol].with_variance(variance)
+        fallbacks = [
+            Fallback(symbol, asset.diagnostics["fallback"], asset.diagnostics["reason"])
+            for symbol, asset in self._assets.items()
+            if asset.diagnostics["fallback"] and (refit or symbol not in known)
+        ]
+
+        if refit or symbols != known:
+            fallbacks += self._fit_copula(scores, self._copula if symbols == known else None, reselect)
+        else:
+            self._advance_copula(scores)
+        return tuple(fallbacks)
+
+    def _fit_margins(
+        self, window: ReturnWindow, unseen: int, refit: bool, reselect: bool, also_cold: bool
+    ) -> Floats:
+        """All of them if `refit`, else those of new symbols. Returns the scores, shape (assets, days)."""
+        settings, symbols = self._settings, window.symbols
+        is_long = settings.volatility == "long-memory"
+        returns, scores = _usable(window, settings.memory if is_long else settings.window)
 
         def bring_up_to_date(row: int) -> Asset:
             days = np.flatnonzero(~np.isnan(returns[:, row]))
@@ -137,8 +175,7 @@ class GarchCopulaModel:
                 families = [f for f in self._families if f.volatility == kept] or self._families
                 asset, scores[row, days[1:]] = Asset.fit(observed, families, settings.tails, asset, also_cold)
                 return asset
-            if not same_symbols:
-                scores[row, days[1:]] = asset.scores(observed)
+            scores[row, days[1:]] = asset.scores(observed)
             for day in days[days >= len(returns) - unseen]:
                 asset, scores[row, day] = asset.advance(float(returns[day, row]))
             return asset
@@ -148,19 +185,27 @@ class GarchCopulaModel:
             len(self._families) == 1 and self._families[0].is_plain and len(returns) < 1000
         )
         assets = [bring_up_to_date(row) for row in rows] if is_light else parallel_map(bring_up_to_date, rows)
-        fallbacks = [
-            Fallback(symbol, asset.diagnostics["fallback"], asset.diagnostics["reason"])
-            for symbol, asset in zip(symbols, assets, strict=True)
-            if asset.diagnostics["fallback"] and (refit or symbol not in self._assets)
-        ]
         self._assets = dict(zip(symbols, assets, strict=True))
+        return scores
 
-        if refit or not same_symbols or self._copula is None:
-            fallbacks += self._fit_copula(scores, self._copula if same_symbols else None, reselect)
-        else:
-            for day in scores.T[len(returns) - unseen :]:
-                self._copula = self._copula if np.isnan(day).any() else self._copula.advance(day)
-        return tuple(fallbacks)
+    def _advance_margins(self, window: ReturnWindow, unseen: int) -> Floats:
+        returns, scores = _usable(window, unseen)
+        for day, row in np.argwhere(~np.isnan(returns)).tolist():
+            symbol = window.symbols[row]
+            self._assets[symbol], scores[row, day] = self._assets[symbol].advance(float(returns[day, row]))
+        return scores
+
+    def _advance_copula(self, scores: Floats) -> None:
+        for day in scores.T:
+            self._copula = self.copula if np.isnan(day).any() else self.copula.advance(day)
+        if (correlation := self._given_correlation()) is not None:
+            assert isinstance(self._copula, GaussianCopula | StudentCopula)
+            self._copula = replace(self._copula, correlation=correlation)
+
+    def _given_correlation(self) -> Floats | None:
+        if self._settings.correlation != "long-memory":
+            return None
+        return to_correlation(self._averages.correlation(), self._settings.shrinkage)
 
     @property
     def margins(self) -> list[GarchMargin]:
@@ -203,13 +248,15 @@ class GarchCopulaModel:
             "age": dict(self._age),
             "margins": [{"symbol": symbol, **asset.state()} for symbol, asset in self._assets.items()],
             "copula": {"family": family, "summary": self._copula.summary(), **self._copula.state()},
-        }
+        } | ({"long_memory": self._averages.state()} if self._has_long_memory else {})
 
     def restore(self, state: State) -> None:
         if state:
             self._last_done, self._age = dict(state["last_done"]), dict(state["age"])
             self._assets = {margin["symbol"]: Asset.from_state(margin) for margin in state["margins"]}
             self._copula = COPULAS[state["copula"]["family"]].from_state(state["copula"])
+            if self._has_long_memory:
+                self._averages.restore(state["long_memory"])
 
     def _take_turn(self, step: str, every: int | None, today: str) -> bool:
         """Whether `step` is due; if so it is marked as done today."""
@@ -227,6 +274,7 @@ class GarchCopulaModel:
             criterion=s.criterion,
             truncation=s.truncation,
             groups=s.groups,
+            correlation=self._given_correlation(),
         )
         complete = np.ascontiguousarray(scores[:, np.isfinite(scores).all(axis=0)])
         start = last if type(last) is kind and not (reselect and kind.has_structure) else None
@@ -246,6 +294,16 @@ class GarchCopulaModel:
                 self._copula = fit(None)
                 return [Fallback("copula", "cold start", reason)]
         decay = np.sqrt(EWMA.beta ** np.arange(scores.shape[1])[::-1])
-        is_good = last is not None and type(last) is kind
+        is_good = type(last) is kind and options.correlation is None
         self._copula = last if is_good else GaussianCopula.fit(np.nan_to_num(scores) * decay, options)
         return [Fallback("copula", "last good parameters" if is_good else "EWMA", reason)]
+
+
+def _usable(window: ReturnWindow, days: int) -> tuple[Floats, Floats]:
+    """The last `days` of returns with NaN for stale ones, and room for their scores, with those at zero.
+
+    A likelihood gains without limit by forecasting no variance for a price that stands still.
+    """
+    returns = without_stale(window.returns, days)
+    is_stale = np.isnan(returns) & ~np.isnan(window.returns[len(window.returns) - len(returns) :])
+    return returns, np.ascontiguousarray(np.where(is_stale, 0.0, np.nan).T)

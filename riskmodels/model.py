@@ -1,6 +1,6 @@
 """The seam between the engine and any risk model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import MISSING, asdict, dataclass, fields, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -65,13 +65,34 @@ class RiskModel(Protocol):
 
 
 class ModelSettings(Protocol):
-    """A frozen dataclass whose fields are the keys of `[portfolio.model]`."""
+    """A frozen dataclass whose fields are the keys of `[portfolio.model]`.
+
+    If its model can use more days than `window`, it also has a property `memory`, which says how many.
+    """
 
     @property
     def window(self) -> int:
         """Days of returns that the model needs of each symbol."""
 
     def build(self, seed: int) -> RiskModel: ...
+
+
+def memory_of(settings: ModelSettings) -> int:
+    """The days of returns to hand to its model, where there are that many."""
+    return max(settings.window, getattr(settings, "memory", 0))
+
+
+def identifying_values(settings: Any) -> dict[str, Any]:
+    """A dataclass's values, less those of fields marked `metadata={"added": True}` that hold their default.
+
+    Draws and stored fits are keyed by these, so a new field changes neither until it is used.
+    """
+    values = asdict(settings)
+    for each in fields(settings):
+        default = each.default if each.default_factory is MISSING else each.default_factory()
+        if each.metadata.get("added") and getattr(settings, each.name) == default:
+            del values[each.name]
+    return values
 
 
 def require_at_least(minimum: int, **settings: int) -> None:

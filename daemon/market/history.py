@@ -134,11 +134,10 @@ class History:
 
     def window(self, symbols: Sequence[str], days: int) -> ReturnWindow:
         """A copy, safe to hand to another thread."""
-        slots = np.arange(max(self._count - days, 0), self._count) % self.depth
+        slots = np.arange(max(self._count - min(days, self.depth), 0), self._count) % self.depth
         columns = np.array([self._columns[symbol] for symbol in symbols], dtype=int)
-        return ReturnWindow(
-            tuple(symbols), self._dates[slots].astype("datetime64[D]"), self._returns[np.ix_(slots, columns)]
-        )
+        returns = self._returns.take(slots, axis=0).take(columns, axis=1)
+        return ReturnWindow(tuple(symbols), self._dates[slots].astype("datetime64[D]"), returns)
 
     def simple_return(self, symbol: str, day: date) -> float:
         """The change in the symbol's value on `day`: none without a price, as in the books."""

@@ -16,7 +16,7 @@ from daemon.market.universe import Universe, select_universe
 from daemon.portfolio.book import Context
 from daemon.portfolio.selector import Selector
 from riskmodels import Fallback, Forecast, ReturnWindow
-from riskmodels.model import ModelSettings, State
+from riskmodels.model import ModelSettings, State, memory_of
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class SharedModel:
         self.portfolios: list[str] = []
         self._settings, self._seed, self._needs_measures = settings, seed, spec.needs_measures
         self.model = self._in_use = settings.build(seed)
-        self._window, self._selector = settings.window, selector
+        self._window, self._memory, self._selector = settings.window, memory_of(settings), selector
         self._description, self._benchmark = spec.description["model"], spec.modelled_benchmark
         self._day: date | None = None
         self._provisional: Context | None = None
@@ -71,7 +71,7 @@ class SharedModel:
             index = (
                 select_universe(history, [self._benchmark], self._window).symbols if self._benchmark else ()
             )
-            window = history.window(tuple(dict.fromkeys((*universe.symbols, *index))), self._window)
+            window = history.window(tuple(dict.fromkeys((*universe.symbols, *index))), self._memory)
             if self._needs_measures and context.measures is not None:
                 days = (context.measures.get(day) for day in window.dates.tolist())
                 window = replace(window, realized=tuple(days))

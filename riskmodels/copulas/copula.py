@@ -19,6 +19,7 @@ class CopulaOptions:
     criterion: Literal["aic", "mbicv"] = "mbicv"
     truncation: int | None = None
     groups: int | Mapping[str, Sequence[str]] = 1
+    correlation: Floats | None = None  # for the Gaussian and Student copulas to take, not estimate
 
 
 DEFAULTS = CopulaOptions()

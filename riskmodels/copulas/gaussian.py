@@ -19,7 +19,8 @@ class GaussianCopula(Copula):
 
     @classmethod
     def fit(cls, scores: Floats, options: CopulaOptions = DEFAULTS, start: Self | None = None) -> Self:
-        return cls(correlation_of(scores, options.shrinkage))
+        given = options.correlation
+        return cls(correlation_of(scores, options.shrinkage) if given is None else given)
 
     def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
         factor, normals = np.linalg.cholesky(self.correlation), draws.by_symbol(symbols)

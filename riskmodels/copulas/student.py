@@ -1,7 +1,9 @@
 """The Student copula."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,6 +20,7 @@ from riskmodels.model import State
 _MIN_NU, _MAX_NU = 2.5, 200.0
 _TOLERANCE = 1e-3  # in 1 / nu, well inside its standard error
 _MAX_ROUNDS = 10
+_NEIGHBOURS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class StudentCopula(Copula):
         The correlation is the fixed point of the multivariate t's EM step, rescaled to a unit diagonal:
         an approximation to its maximum likelihood that needs no search over the matrix.
         """
+        if options.correlation is not None:
+            return cls(options.correlation, _pairwise_nu(scores, options.correlation))
         if start:
             correlation, nu = start.correlation, start.nu
         else:
@@ -82,9 +87,32 @@ def log_likelihood(scores: Floats, whitener: Floats, nu: float) -> float:
 
 
 def _most_likely_nu(scores: Floats, correlation: Floats) -> float:
-    whitener = _whitener(correlation)
+    return _best_nu(partial(log_likelihood, scores, _whitener(correlation)))
+
+
+def _pairwise_nu(scores: Floats, correlation: Floats) -> float:
+    """By the composite likelihood of each asset with the next few, which needs no inverse."""
+    assets, days = scores.shape
+    if assets < 2:
+        return _MAX_NU
+    first = np.tile(np.arange(assets), min(_NEIGHBOURS, assets - 1))
+    second = (first + 1 + np.arange(len(first)) // assets) % assets
+    r = correlation[first, second][:, None]
+
+    def composite(nu: float) -> float:
+        values = student.from_scores(scores, nu)
+        x, y = values[first], values[second]
+        joint = np.log1p((np.square(x - r * y) / (1.0 - r * r) + y * y) / nu).sum() / len(first)
+        separate = 2.0 * np.log1p(np.square(values) / nu).sum() / assets
+        normaliser = math.lgamma(nu / 2 + 1) + math.lgamma(nu / 2) - 2.0 * math.lgamma((nu + 1) / 2)
+        return float(days * normaliser - (nu + 2) / 2 * joint + (nu + 1) / 2 * separate)
+
+    return _best_nu(composite)
+
+
+def _best_nu(likelihood: Callable[[float], float]) -> float:
     found = optimize.minimize_scalar(
-        lambda tail: -log_likelihood(scores, whitener, 1.0 / tail),
+        lambda tail: -likelihood(1.0 / tail),
         bounds=(1.0 / _MAX_NU, 1.0 / _MIN_NU),
         method="bounded",
         options={"xatol": _TOLERANCE},

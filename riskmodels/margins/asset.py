@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from riskmodels import long_memory
 from riskmodels.arrays import Floats
 from riskmodels.margins import tails
 from riskmodels.margins.estimation import choose_margin
@@ -13,6 +14,8 @@ from riskmodels.margins.fitting import Family
 from riskmodels.margins.garch import GarchMargin, GarchParameters, filter_garch
 from riskmodels.margins.tails import Tails
 from riskmodels.model import State
+
+_SHAPE_DAYS = 1000  # on which a long-memory margin's mean and tails are estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +36,20 @@ class Asset:
         also_cold: bool,
     ) -> tuple[Self, Floats]:
         """Also returns the normal scores of every day but the first."""
-        estimate, starts = choose_margin(returns, families, last.starts if last else {}, also_cold)
-        margin, residuals = filter_garch(returns, estimate.parameters)
-        fitted = tails.fit_tails(kind, residuals)
+        starts = last.starts if last else {}
+        if families[0].volatility == "long-memory":
+            deviations = np.sqrt(long_memory.past_variances(returns))[:-1]
+            estimate, starts = choose_margin(
+                (returns / deviations)[-_SHAPE_DAYS:], families, starts, also_cold
+            )
+            parameters = _as_long_memory(estimate.parameters, float(deviations[-_SHAPE_DAYS:].mean()))
+            estimate = replace(estimate, parameters=parameters, log_likelihood=None, aic=None)
+            margin, residuals = _filter(returns, parameters)
+            fitted = tails.fit_tails(kind, residuals[-_SHAPE_DAYS:])
+        else:
+            estimate, starts = choose_margin(returns, families, starts, also_cold)
+            margin, residuals = _filter(returns, estimate.parameters)
+            fitted = tails.fit_tails(kind, residuals)
         table = tails.quantile_table(estimate.parameters, fitted)
         scores = tails.to_scores(residuals, table, fitted)
         diagnostics = {name: value for name, value in vars(estimate).items() if name != "parameters"}
@@ -47,8 +61,11 @@ class Asset:
         score = tails.to_scores(np.array([self.margin.residual(log_return)]), self.table, self.tails)[0]
         return replace(self, margin=self.margin.advance(log_return)), float(score)
 
+    def with_variance(self, variance: float) -> Self:
+        return replace(self, margin=GarchMargin(self.margin.parameters, self.margin.mean, variance))
+
     def scores(self, returns: Floats) -> Floats:
-        return tails.to_scores(filter_garch(returns, self.margin.parameters)[1], self.table, self.tails)
+        return tails.to_scores(_filter(returns, self.margin.parameters)[1], self.table, self.tails)
 
     def state(self) -> State:
         return {
@@ -66,3 +83,24 @@ class Asset:
         starts = {name: GarchParameters(**values) for name, values in state["starts"].items()}
         table = tails.quantile_table(margin.parameters, state["tails"])
         return cls(margin, state["tails"], table, starts, state["diagnostics"])
+
+
+def _as_long_memory(standardised: GarchParameters, deviation: float) -> GarchParameters:
+    """In the units of returns. Along a path the variance is one EWMA, which reacts as the blend does."""
+    return replace(
+        standardised,
+        constant=standardised.constant * deviation,
+        omega=0.0,
+        alpha=long_memory.REACTION,
+        gamma=0.0,
+        beta=1.0 - long_memory.REACTION,
+        volatility="long-memory",
+    )
+
+
+def _filter(returns: Floats, parameters: GarchParameters) -> tuple[GarchMargin, Floats]:
+    if parameters.volatility != "long-memory":
+        return filter_garch(returns, parameters)
+    unit, shocks = filter_garch(returns, replace(parameters, omega=1.0, alpha=0.0, beta=0.0))
+    variances = long_memory.past_variances(returns)
+    return GarchMargin(parameters, unit.mean, float(variances[-1])), shocks / np.sqrt(variances[1:-1])

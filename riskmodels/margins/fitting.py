@@ -27,6 +27,8 @@ _PLAIN = [0, 1, 3, 4, 6, 7]  # the coordinates of `garch_likelihood` among those
 
 @dataclass(frozen=True)
 class Family:
+    """A "long-memory" one is for returns that are standardised already, so its variance is fixed at one."""
+
     mean: Mean = "ar1"
     volatility: str = "garch"
     innovations: Innovations = "t"
@@ -40,18 +42,22 @@ class Family:
     @property
     def is_plain(self) -> bool:
         """The common case has an exact Hessian, which takes a third of the time."""
-        return (self.volatility, self.innovations) == ("garch", "t") and self.mean != "arma11"
+        is_garch = likelihood.VOLATILITIES[self.volatility] == likelihood.GARCH
+        return is_garch and self.innovations == "t" and self.mean != "arma11"
 
 
 @cache
 def _bounds(family: Family) -> tuple[Floats, Floats]:
     """On the search point, for returns of unit variance. Those on omega and nu are arch's."""
     terms = ("zero", "constant", "ar1", "arma11").index(family.mean)
-    limits = [10.0, 0.999 if terms < 3 else 0.98, 0.98]
+    limits, heaviest = [10.0, 0.999 if terms < 3 else 0.98, 0.98], 1 / 2.05
     pairs = [(-limit, limit) if index < terms else (0.0, 0.0) for index, limit in enumerate(limits)]
     if family.volatility == "egarch":
         # With a negative alpha the filter does not forget its start, and the likelihood turns chaotic.
         pairs += [(-10.0, 10.0), (0.0, 2.0), (-1.0, 1.0), (0.0, 0.9999)]
+    elif family.volatility == "long-memory":
+        # With its variance fixed, a nu near 2 would serve only to narrow the law.
+        pairs, heaviest = [*pairs, (1.0, 1.0), (0.0, 0.0), (0.0, 0.0), (0.0, 0.0)], 1 / 3
     else:
         pairs += [
             (1e-8, 10.0),
@@ -61,8 +67,8 @@ def _bounds(family: Family) -> tuple[Floats, Floats]:
         ]
     pairs += {
         "normal": [(1 / 500, 1 / 500), (0.0, 0.0)],
-        "t": [(1 / 500, 1 / 2.05), (0.0, 0.0)],
-        "skew-t": [(1 / 500, 1 / 2.05), (-1.5, 1.5)],
+        "t": [(1 / 500, heaviest), (0.0, 0.0)],
+        "skew-t": [(1 / 500, heaviest), (-1.5, 1.5)],
         "gh-skew-t": [(1 / 100, 1 / 4.1), (-30.0, 30.0)],
     }[family.innovations]
     lower, upper = np.array(pairs).T.copy()
@@ -87,6 +93,7 @@ def fit_garch(
     With `start` the search climbs from there. Without, it keeps the best of a few standard starts.
     """
     scale, slope, backcast = checked_start_up(returns)
+    scale = 1.0 if family.volatility == "long-memory" else scale
     if start is None:
         drift, is_log = float(returns.mean()) / scale * (1.0 - slope), family.volatility == "egarch"
         variances = [

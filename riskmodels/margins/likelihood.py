@@ -19,7 +19,7 @@ from riskmodels.margins.newton import newton_step
 from riskmodels.margins.special import sum_of_logs
 
 GARCH, GJR, EGARCH = range(3)
-VOLATILITIES = {"garch": GARCH, "gjr": GJR, "egarch": EGARCH}
+VOLATILITIES = {"garch": GARCH, "gjr": GJR, "egarch": EGARCH, "long-memory": GARCH}
 SIZE = 9
 WORK_ROWS = SIZE + 9
 MEAN_SIZE = math.sqrt(2.0 / math.pi)
