@@ -27,6 +27,7 @@ from riskmodels.model import (
     ReturnWindow,
     RiskModel,
     State,
+    identifying_values,
     require_at_least,
     require_scenarios,
     require_window,
@@ -93,6 +94,9 @@ class GarchCopula:
                 )
         if repeated := [symbol for symbol in self.named_symbols if self.named_symbols.count(symbol) > 1]:
             raise ValueError(f'groups lists "{repeated[0]}" twice. Remove one')
+
+    def __repr__(self) -> str:
+        return f"GarchCopula({', '.join(f'{k}={v!r}' for k, v in identifying_values(self).items())})"
 
     @property
     def memory(self) -> int:

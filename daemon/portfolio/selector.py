@@ -23,7 +23,7 @@ class Selector:
             return select_universe(history, symbols, window)
         period, index = _period(self._calendar.after(history.day).day, selection.months), self._spec.benchmark
         if self._kept is None or self._kept["period"] != period:
-            candidates = select_universe(history, symbols, self._spec.window).symbols
+            candidates = select_universe(history, symbols, self._spec.depth).symbols
             if candidates and select_universe(history, [index], selection.window).symbols:
                 chosen = selection.choose(
                     history.window(list(dict.fromkeys([*candidates, index])), selection.window), index
