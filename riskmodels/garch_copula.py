@@ -110,8 +110,8 @@ class GarchCopula:
 
     @property
     def is_worth_sharing(self) -> bool:
-        """Whether to take on a column that only another portfolio needs, rather than be fitted twice."""
-        return COPULAS[self.copula].takes_any_column
+        """Never: a column taken on for one portfolio would change another's scenarios. A released name."""
+        return False
 
     def build(self, seed: int = 1) -> RiskModel:
         return GarchCopulaModel(self, seed)

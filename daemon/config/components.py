@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import date
 from decimal import Decimal
@@ -18,7 +18,7 @@ from daemon.config.signals import bind_signal
 from daemon.feeds import FEEDS
 from daemon.feeds.feed import FeedSettings
 from riskmodels import MODELS
-from riskmodels.model import ModelSettings
+from riskmodels.model import ModelSettings, identifying_values, memory_of
 from strategies import Strategy
 from strategies.budget import Budget
 from strategies.objectives import OBJECTIVES
@@ -54,7 +54,6 @@ class PortfolioSpec:
     benchmark: str | None
     description: Table
     budget: Budget | None = None
-    shares_benchmark: bool = False  # its model has the benchmark for another portfolio's sake
     bound: Mapping[str, str] = field(default_factory=dict)  # the instrument that each written symbol means
 
     @property
@@ -63,7 +62,7 @@ class PortfolioSpec:
 
     @property
     def modelled_benchmark(self) -> str | None:
-        return self.benchmark if self.strategy.needs_benchmark or self.shares_benchmark else None
+        return self.benchmark if self.strategy.needs_benchmark else None
 
     @property
     def days_needed(self) -> int:
@@ -73,8 +72,13 @@ class PortfolioSpec:
 
     @property
     def depth(self) -> int:
-        """Days of returns to keep for it."""
+        """Days of returns in its longest window."""
         return max(self.days_needed, self.model.window if self.model else 0)
+
+    @property
+    def memory(self) -> int:
+        """Days of returns to keep for it, where the feed has that many."""
+        return max(self.depth, self.strategy.days_of_past, memory_of(self.model) if self.model else 0)
 
     @property
     def needs_measures(self) -> bool:
@@ -174,16 +178,6 @@ def bind_portfolio(
     )
 
 
-def sharing_fits(specs: Sequence[PortfolioSpec]) -> tuple[PortfolioSpec, ...]:
-    """A slow model that has the benchmark for one of these portfolios has it for all, and is fitted once."""
-    alone = [replace(spec, shares_benchmark=False) for spec in specs]
-    keys, widened = {spec.model_key for spec in alone}, [replace(s, shares_benchmark=True) for s in specs]
-    return tuple(
-        wide if getattr(spec.model, "is_worth_sharing", False) and wide.model_key in keys else spec
-        for spec, wide in zip(alone, widened, strict=True)
-    )
-
-
 def _check_named(
     binder: Binder, where: str, key: str, named: Iterable[str], symbols: tuple[str, ...]
 ) -> None:
@@ -196,7 +190,8 @@ def _check_named(
 
 def _describe(kind: str, settings: Any) -> Table:
     """What is stored of a component's settings. A field declared with repr=False is secret, and left out."""
-    values, kinds = asdict(settings), {each: name for name, each in MODELS.items()}
+    values, kinds = identifying_values(settings), {each: name for name, each in MODELS.items()}
     for key in keys_of(settings, nested=True):
         values[key] = [_describe(kinds[type(member)], member) for member in getattr(settings, key)]
-    return {"kind": kind} | {each.name: values[each.name] for each in fields(settings) if each.repr}
+    secrets = {each.name for each in fields(settings) if not each.repr}
+    return {"kind": kind} | {name: value for name, value in values.items() if name not in secrets}

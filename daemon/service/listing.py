@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from daemon.base.calendar import TradingCalendar
-from daemon.config.components import PortfolioSpec, sharing_fits
+from daemon.config.components import PortfolioSpec
 from daemon.feeds.feed import FeedData
 from daemon.market.actions import applicable
 from daemon.market.bars import Basis, DailyBars, last_days, usable_bars, without_false_zeros
@@ -74,7 +74,7 @@ def make_listing(written: Written, calendar: TradingCalendar, day: date, past: P
         bindings[spec.name] = (
             binder.all(spec.symbols, index) if takes_all else binder.bind(spec.name, spec.symbols)
         )
-    portfolios = sharing_fits([_bound(spec, bindings[spec.name], index) for spec in written.portfolios])
+    portfolios = tuple(_bound(spec, bindings[spec.name], index) for spec in written.portfolios)
 
     traded = _with_received(
         {s for spec in portfolios for s in spec.symbols} | (past.held if past else set()), notices

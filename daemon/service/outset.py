@@ -97,7 +97,9 @@ def _differences(old: Table, spec: PortfolioSpec) -> list[str]:
         before, written = old.get(key), getattr(spec.settings, key, None)
         if isinstance(value, dict) and isinstance(before, dict):
             names = [name for name in value if name in before or name in (written or ())]
-            changed += [f"{key}.{name}" for name in names if before.get(name) != value[name]]
+            if before.get("kind") == value.get("kind"):  # an added key is left out once it has its default
+                names += [name for name in before if name not in value]
+            changed += [f"{key}.{name}" for name in names if before.get(name) != value.get(name)]
         elif before != value:
             changed.append(key)
     return changed

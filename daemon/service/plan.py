@@ -64,6 +64,11 @@ class Plan:
         return _depth(self.portfolios)
 
     @property
+    def measured_days(self) -> int:
+        """Of realized measures, for the models that take them."""
+        return max((spec.depth for spec in self.portfolios if spec.needs_measures), default=0)
+
+    @property
     def real_money(self) -> bool:
         return any(broker.real_money for broker in self.brokers.values())
 
@@ -141,7 +146,7 @@ def _lacking(feed: Feed, refusal: InputError, symbol: str | None = None) -> Inpu
 
 
 def _depth(portfolios: Sequence[PortfolioSpec]) -> int:
-    return max(max(spec.depth, spec.strategy.days_of_past) for spec in portfolios)
+    return max(spec.memory for spec in portfolios)
 
 
 def _outside(config: Config, key: str, day: date, days: Sequence[DailyBars]) -> InputError:

@@ -164,8 +164,8 @@ async def _measures(plan: Plan, outset: Outset, store: Writer) -> dict[date, Rea
     """If a model needs them: the stored ones, and those that the feed has ticks for among the rest."""
     if not any(spec.needs_measures for spec in plan.portfolios):
         return None
-    measures = load_measures(store.reader, instruments := plan.listing.instruments, plan.depth)
-    for day in (bars.day for bars in outset.past[-plan.depth :] if bars.day not in measures):
+    measures = load_measures(store.reader, instruments := plan.listing.instruments, plan.measured_days)
+    for day in (bars.day for bars in outset.past[-plan.measured_days :] if bars.day not in measures):
         try:
             tapes = await plan.feed.past_ticks(
                 instruments.tickers(plan.symbols, day), session := plan.calendar.session(day)

@@ -72,7 +72,7 @@ async def _tapes(plan: Plan, symbols: tuple[str, ...], days: list[date]) -> dict
     are_needed = has_measures or any(spec.settings.lead for spec in plan.portfolios)
     days = [day for day in days if plan.calendar.session(day).day == day]
     earlier, found = sum(day < (plan.scope.start or date.min) for day in days), {}
-    for day in days[max(earlier - has_measures * plan.depth, 0) :]:
+    for day in days[max(earlier - plan.measured_days, 0) :]:
         session, feed = plan.calendar.session(day), plan.feed
         tapes = await feed.past_ticks(symbols, session) if are_needed else feed.recorded_ticks(session)
         found[day] = [zlib.compress(Tape.of(tape).numbered(symbols).tobytes(), 1) for tape in tapes]

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from daemon import __version__
 from daemon.base.errors import TailkeeperError
-from daemon.config.components import PortfolioSpec, bind_broker, sharing_fits
+from daemon.config.components import PortfolioSpec, bind_broker
 from daemon.config.file import AlertSettings, Config, portfolio_label
 from daemon.feeds.signal_files import SignalFile
 from daemon.portfolio.venues.link import stays_in_process
@@ -57,7 +57,7 @@ def prepare(config: Config, variants: Sequence[Variant]) -> Sweep:
     for warning in data_warnings(plan, survey(plan)):
         log.warning("%s", warning)
 
-    specs = _as_in_their_own_runs(variants, plan.portfolios)
+    specs = list(plan.portfolios)
     common = repr((__version__, recording.digest(), config.feed, config.market, outset.risk_free.rates))
     folder = config.daemon.database.with_name(f"{config.daemon.database.name}.sweep")
     files = []
@@ -113,21 +113,12 @@ def _pinned(plan: Plan, days: dict[str, object]) -> Config:
     )
 
 
-def _as_in_their_own_runs(variants: Sequence[Variant], specs: Sequence[PortfolioSpec]) -> list[PortfolioSpec]:
-    """A model takes on the benchmark only for the sake of a portfolio at the same point of the grid."""
-    points: dict[str, list[PortfolioSpec]] = {}
-    for variant, spec in zip(variants, specs, strict=True):
-        points.setdefault(repr(variant.point), []).append(spec)
-    by_name = {spec.name: spec for together in points.values() for spec in sharing_fits(together)}
-    return [by_name[spec.name] for spec in specs]
-
-
 def _tasks(sweep: Sweep, wanted: list[tuple[int, PortfolioSpec]], workers: int) -> Iterator[Task]:
     recording, base = pickle.dumps(sweep.recording), sweep.config
     for number, bundle in enumerate(bundles(wanted, workers)):
-        (seed, first), portfolios = bundle[0], tuple(spec.settings for _, spec in bundle)
+        seed, portfolios = bundle[0][0], tuple(spec.settings for _, spec in bundle)
         config = replace(base, daemon=replace(base.daemon, seed=seed), portfolios=portfolios)
-        yield Task(number, config, first.modelled_benchmark is not None, recording)
+        yield Task(number, config, recording)
 
 
 def _completed(tasks: list[Task], pool: Pool) -> Iterator[tuple[dict[str, Outcome], float]]:

@@ -35,7 +35,6 @@ class Task:
 
     number: int
     config: Config
-    models_benchmark: bool
     recording: bytes
     version: str = __version__
 
@@ -69,11 +68,7 @@ def replay(task: Task, tell: Tell) -> dict[str, Outcome]:
     with tempfile.TemporaryDirectory(prefix="tailkeeper-") as folder:
         daemon = replace(task.config.daemon, database=Path(folder) / "sweep.db", log_file=None)
         plan = make_plan(replace(task.config, daemon=daemon), pickle.loads(task.recording))
-        specs = tuple(replace(spec, shares_benchmark=task.models_benchmark) for spec in plan.portfolios)
-        if not process.run(
-            replace(plan, listing=replace(plan.listing, portfolios=specs)),
-            process.Options(on_progress=on_progress),
-        ):
+        if not process.run(plan, process.Options(on_progress=on_progress)):
             raise TailkeeperError("a worker was told to stop.")
         with open_reader(daemon.database) as reader:
             report, index = build_report(reader), load_benchmark(reader)

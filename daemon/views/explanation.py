@@ -42,6 +42,8 @@ def explanation_view(data: Data) -> View:
         yield Line(f"Model:     {settings['model']['kind']}{estimated}")
         if model["figures"]:
             yield Line(f"           {_listed(model['figures'])}")
+        for symbol, note in model.get("guards", {}).items():
+            yield Line(f"Guard:     {symbol}: {note}", "warning")
     for why in sorted(set(data["excluded"].values())):
         yield Line(f"Left out:  {abridge((s for s, r in data['excluded'].items() if r == why), 8)}: {why}")
     value = "" if data["objective_value"] is None else f", value {data['objective_value']:.4g}"

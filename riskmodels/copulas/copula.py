@@ -34,9 +34,6 @@ class Copula(ABC):
     has_structure: ClassVar[bool] = False
     """If so it keeps that from `start`, and is fitted without one at each reselection."""
 
-    takes_any_column: ClassVar[bool] = False
-    """Whether an index among the assets leaves their own dependence as free as it was."""
-
     @classmethod
     @abstractmethod
     def fit(cls, scores: Floats, options: CopulaOptions = DEFAULTS, start: Self | None = None) -> Self:

@@ -31,7 +31,6 @@ class RVineCopula(Copula):
 
     cadences: ClassVar[tuple[int, int]] = (21, 126)
     has_structure: ClassVar[bool] = True
-    takes_any_column: ClassVar[bool] = True
     vine: Any
 
     @classmethod

@@ -105,9 +105,7 @@ def test_reading_needs_no_numerics_and_ends_quietly_on_a_closed_pipe(workspace):
         assert process.stderr.read() == ""
 
 
-@pytest.mark.parametrize(
-    ("copula", "last"), [("student", "max-sortino"), ("r-vine", "max-information-ratio")]
-)
+@pytest.mark.parametrize(("copula", "last"), [("student", "max-sortino"), ("r-vine", "max-sharpe-cvar")])
 def test_twenty_portfolios_on_one_model_fit_it_once_a_day(workspace, monkeypatch, copula, last):
     calls, update = [], GarchCopulaModel.update
     monkeypatch.setattr(

@@ -1,0 +1,50 @@
+"""What the daemon hands to a model, and keeps of it."""
+
+import numpy as np
+import pytest
+
+from riskmodels import LongMemory
+from tests.support import FILES, portfolio, sample_prices, window_of
+
+LONG = "model = { volatility = 'long-memory', correlation = 'long-memory', window = 60, scenarios = 200 }"
+
+
+def test_long_memory_starts_from_all_the_history_and_survives_a_restart(workspace):
+    prices = sample_prices(4, 420)
+    prices.iloc[:300, 1] = np.nan
+    start, middle = prices.index[[410, 414]]
+    config = (f"{FILES}\nstart = {start}", portfolio("p", "min-cvar", LONG))
+    unbroken = workspace.sibling("unbroken").write(*config, prices=prices).run()
+    workspace.write(*config, prices=prices).run("--until", middle).run()
+    assert workspace.everything() == unbroken.everything()
+
+    model = LongMemory().build()
+    model.update(window_of(np.log(prices).diff().iloc[1:]))
+    volatilities = [margin["next_volatility"] for margin in workspace.json("models", "p")["margins"]]
+    assert volatilities == pytest.approx(np.sqrt(np.diag(model.forecast().covariance)), rel=1e-6)
+
+
+def test_an_added_key_is_a_change_only_when_it_is_used(workspace, caplog):
+    prices = sample_prices(3, 70)
+
+    def run(keys, day):
+        caplog.clear()
+        model = f"model = {{ window = 60, scenarios = 200{keys} }}"
+        workspace.write(FILES, portfolio("p", "min-cvar", model), prices=prices)
+        workspace.run("--until", prices.index[day])
+        return "model.correlation" in caplog.text
+
+    assert not run("", 62)
+    assert "correlation" not in workspace.json("models", "p")["settings"]
+    assert not run(", correlation = 'window'", 64)
+    assert run(", correlation = 'long-memory'", 66)
+    assert run("", 68)
+
+
+def test_the_information_ratio_leaves_another_portfolios_scenarios_alone(workspace):
+    shared = "market.benchmark = 'BAC'\ndefaults.model = { window = 50, scenarios = 100, copula = 'r-vine' }"
+    config, prices = (shared, FILES, portfolio("p", "min-cvar")), sample_prices(4, 54)
+    alone = workspace.sibling("alone").write(*config, prices=prices).run().export("weights")
+    workspace.write(*config, portfolio("q", "max-information-ratio"), prices=prices).run()
+    beside = workspace.export("weights").query("portfolio == 'p'")
+    assert beside.to_numpy().tolist() == alone.to_numpy().tolist()
