@@ -19,6 +19,7 @@ Row = tuple[int, list[str]]
 """A line's number, and its cells without the space around them."""
 
 HEAD_ROWS = 80
+BLOCK_CELLS = 500_000
 NATIVE = "\ue000"
 """Marks a spreadsheet's own number, which has a decimal point whatever the text around it has."""
 
@@ -46,13 +47,16 @@ class Block:
         columns = [pa.array(column, pa.string()) for column in zip(*padded, strict=True)]
         return cls(np.array([line for line, _ in rows]), columns, np.array(counts))
 
-    def only(self, kept: NDArray[np.bool_]) -> "Block":
-        columns = [column.filter(kept) for column in self.columns]
+    def only(self, kept: NDArray[np.bool_], span: range | None = None) -> "Block":
+        """With a `span`, the other columns are left as None."""
+        columns = [c.filter(kept) if span is None or n in span else None for n, c in enumerate(self.columns)]
         return Block(self.lines[kept], columns, None if self.counts is None else self.counts[kept])
 
 
 class Grid(ABC):
     label: str
+    title = ""
+    """A sheet's name."""
     delimiter = ""
     is_unicode = True
     """False once a code page had to be assumed."""

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daemon.pricefiles.grid import NATIVE, Row
-from daemon.pricefiles.meanings import meaning_of, plain
+from daemon.pricefiles.meanings import kind_of, meaning_of, plain
 from daemon.pricefiles.numbers import MISSING, look_like_numbers
 from daemon.pricefiles.stamps import looks_like_date, looks_like_time
 
 _SYMBOL_LABELS = ("ticker", "tickers", "symbol", "symbols", "ativo", "codigo", "security")
+_BLOOMBERG = re.compile(r"(?<!return) (equity|index)$", re.IGNORECASE)
 _UNITS = ("usd", "brl", "r", "us", "shares")
 
 
 @dataclass(frozen=True)
 class Header:
-    """`symbols` is the row of them in a header of several rows. `rows` are the first of the data."""
+    """`symbols` is the row of them in a header of several rows. `rows` are the first of the data,
+    and `titles` all that comes before them, but for the names.
+    """
 
     line: int
     names: list[str]
@@ -23,6 +26,7 @@ class Header:
     date: int
     rows: list[Row]
     first_line: int
+    titles: Sequence[Row] = ()
     is_made_up: bool = False
 
 
@@ -34,7 +38,8 @@ def find_named(head: list[Row]) -> Header | None:
             for column, found in enumerate(map(meaning_of, names[:2000]))
             if found and found[0] in ("date", "time")
         )
-        if not ranked or len(names) < 2 or names[0].startswith("#") or any(map(looks_like_date, names[:20])):
+        is_comment = names[0].startswith("#") and names[0] != "#RIC"
+        if not ranked or len(names) < 2 or is_comment or any(map(looks_like_date, names[:20])):
             continue
         # DAY is also a ticker, and a price can pass for a spreadsheet's count of days.
         written = {
@@ -89,7 +94,7 @@ def find_unnamed(head: list[Row]) -> Header | None:
         ):
             return _assemble(head, start, date, start - 1)
         names = _made_up_names(_trimmed(cells), date)
-        return Header(line, names, None, date, head[start:], line, is_made_up=True) if names else None
+        return Header(line, names, None, date, head[start:], line, head[:start], True) if names else None
     return None
 
 
@@ -108,23 +113,29 @@ def _assemble(head: list[Row], start: int, date: int, named: int) -> Header:
     if top == named and not any(own) and near[0] != named:
         top = near[-2] if near[-1] == named else near[-1]
     line, names = head[top]
-    prices = [plain(name) for name in names if (meaning_of(name) or "?")[0] in ("close", "adjusted")]
+    prices = [plain(name) for name in names if kind_of(name) in ("close", "adjusted")]
+    is_repeated = len(set(prices)) < len(prices)
 
-    def has_symbols(index: int) -> bool:
+    def likeness(index: int) -> int:
+        """To a row of symbols, from 0 for none."""
         cells = head[index][1]
         named_in = [cell for column, cell in enumerate(cells) if cell and column != date]
-        is_marked = plain(_cell(head[index], date)) in _SYMBOL_LABELS or any(
-            c.lower().endswith((" equity", " index")) for c in cells
-        )
-        is_plausible = bool(named_in) and not any(plain(cell) in _UNITS and cell != "R" for cell in named_in)
-        is_below = index > top and not _cell(head[index], date) and all(cell.isupper() for cell in named_in)
-        return is_plausible and (is_marked or is_below or len(set(prices)) < len(prices))
+        if not named_in or any(plain(cell) in _UNITS and cell != "R" for cell in named_in):
+            return 0
+        if plain(_cell(head[index], date)) in _SYMBOL_LABELS or any(map(_BLOOMBERG.search, cells)):
+            return 3 * (index in near or is_repeated)
+        is_upper = all(cell.isupper() for cell in named_in)
+        if index not in near or all(cell.startswith("#") or (kind_of(cell) and cell[5:]) for cell in named_in):
+            return 0
+        return 1 + is_upper if is_repeated else index > top and not _cell(head[index], date) and is_upper
 
-    symbols = next((head[i][1] for i in reversed(near) if i != top and prices and has_symbols(i)), None)
+    others = [index for index in range(near[-1] + 1) if index != top and prices and likeness(index)]
+    symbols = head[max(reversed(others), key=likeness)][1] if others else None
     last = max(i for i in near if i in (top, named) or head[i][1] is symbols or not _cell(head[i], date))
     names = [name.removeprefix(NATIVE) for name in names]
     first_line = head[last + 1][0] if last + 1 < len(head) else head[last][0] + 1
-    return Header(line, names, symbols, date, head[last + 1 :], first_line)
+    symbols = symbols and ["" if plain(cell) in _SYMBOL_LABELS else cell for cell in symbols]
+    return Header(line, names, symbols, date, head[last + 1 :], first_line, head[:top])
 
 
 def _made_up_names(cells: Sequence[str], date: int) -> list[str] | None:

@@ -15,7 +15,7 @@ Decimal = Literal["point", "comma"]
 
 MISSING = frozenset(
     {"", "-", "--", "\u2013", "\u2014", ".", "na", "n/a", "n/d", "nd", "nan", "null", "none", "<na>"}
-    | {"#n/a", "#n/d", "#n/a n/a"}
+    | {"#n/a", "#n/d", "#n/a n/a", "#n/a invalid security", "#n/a field not applicable", "#n/a history"}
 )
 _MISSING = pa.array(sorted(MISSING))
 _CURRENCY = r"(?:R\$|US\$|\$|€|£|BRL|USD)"

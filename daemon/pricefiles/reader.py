@@ -1,34 +1,38 @@
 """Turns each table of a price file into rows of numbers, a block at a time."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
+import pyarrow.compute as pc
 
-from daemon.base.errors import InputError
-from daemon.pricefiles import limits
+from daemon.base.errors import InputError, abridge
+from daemon.pricefiles.bars import aligned
 from daemon.pricefiles.cotahist import CotahistGrid, is_cotahist
-from daemon.pricefiles.grid import NATIVE, Block, CellError, Column, Grid
-from daemon.pricefiles.layout import FIELDS, PRICES, Layout, NoTable, find_layout
-from daemon.pricefiles.meanings import meaning_of
+from daemon.pricefiles.data_rows import DataRows
+from daemon.pricefiles.grid import Block, CellError, Column, Grid, flags
+from daemon.pricefiles.grids import grids
+from daemon.pricefiles.layout import PRICES, Panel
+from daemon.pricefiles.naming import Naming
 from daemon.pricefiles.numbers import Decimal, Numbers
-from daemon.pricefiles.rows import Rows
+from daemon.pricefiles.recognition import NoTable, find_layout
+from daemon.pricefiles.rows import Origin, Rows
 from daemon.pricefiles.stamps import DAY, EPOCH, NO_ZONE, DateOrder, Dates, Stamps, read_times
-from daemon.pricefiles.symbols import canonical, symbol_in_name
 from daemon.pricefiles.text_grid import TextGrid
 from daemon.pricefiles.trade_marks import read_marks
-from daemon.pricefiles.typed_grids import ParquetGrid, sheets
-from daemon.pricefiles.unpack import Source, sources
+from daemon.pricefiles.unpack import Source
 from riskmodels.arrays import Floats
 from riskmodels.realized.trades import CANCEL
 
-LOWEST, HIGHEST = 1e-9, 1e12
+_RETURNS = ("return", "price_return", "delisting_return")
+# An unreadable volume only leaves that day's fills uncapped. CRSP's letters say why a return is missing.
+_LENIENT = ("volume", "high", "low", "delisting_code", "payout_code", *_RETURNS)
+_WORTH_A_ROW = ("adjusted", "dividend", "split", "payout", "delisting_code", "delisting_flag")
+_DATABENTO_NONE = 9e9  # the largest whole number, in its unit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,73 +53,68 @@ class ReadOptions:
             ) from None
 
 
-def tables(path: Path, options: ReadOptions) -> Iterator["PriceTable"]:
-    """Each can be read until the next is asked for. A workbook's sheets without prices are passed over."""
-    for source in sources(path):
-        if source.kind == "parquet":
-            yield PriceTable(ParquetGrid(source), source, source.names, options)
-        elif source.kind == "text":
-            text = TextGrid(source)
-            yield PriceTable(CotahistGrid(text) if is_cotahist(text) else text, source, source.names, options)
-        else:
-            found, refusal = False, NoTable(f"{path} has no visible sheet. Unhide one.")
-            for sheet in sheets(source):
-                is_ticker = re.fullmatch(r"\^?[A-Z][A-Z0-9.-]{0,8}", sheet.title) and not re.match(
-                    "SHEET|PLAN|DA[TD]", sheet.title
-                )
-                try:
-                    table = PriceTable(sheet, source, (sheet.title,) if is_ticker else source.names, options)
-                except NoTable as error:
-                    refusal = error
-                else:
-                    found = True
-                    yield table
-            if not found:
-                raise refusal
+class Reading:
+    """Opens price files, and gathers what there is to say about them.
+
+    `kept` has the names to use in the place of symbols that come from a file's name.
+    """
+
+    def __init__(self, options: ReadOptions, kept: Mapping[str, str] | None = None) -> None:
+        self.options, self.kept = options, kept or {}
+        self.former: dict[str, str] = {}
+        self._accounts: dict[str, dict[str, None]] = {}
+
+    @property
+    def notes(self) -> list[str]:
+        """One for all the tables that have the same columns."""
+        return [f"{abridge(labels, 2)}: {account}" for account, labels in self._accounts.items()]
+
+    def tables(self, path: Path) -> Iterator["PriceTable"]:
+        """Each can be read until the next is asked for. A workbook's sheets without prices are passed over."""
+        refusals, is_found = [NoTable(f"{path} has no visible sheet. Unhide one.")], False
+        for grid, source in grids(path):
+            try:
+                table = PriceTable(grid, source, self)
+            except NoTable as error:
+                if source.kind != "workbook":
+                    raise
+                refusals += [error] * ("(hidden sheet" not in grid.label)
+                self.note(grid.label, "left out, with no table of prices on view")
+                continue
+            is_found = True
+            yield table
+            self.former |= table.naming.former
+            self.note(table.label, table.account())
+        if not is_found:
+            raise refusals[-1]
+
+    def note(self, label: str, text: str) -> None:
+        self._accounts.setdefault(text, {})[label] = None
 
 
 class PriceTable:
-    def __init__(self, grid: Grid, source: Source, names: tuple[str, ...], options: ReadOptions) -> None:
+    def __init__(self, grid: Grid, source: Source, reading: Reading) -> None:
+        if isinstance(grid, TextGrid) and is_cotahist(grid):
+            grid = CotahistGrid(grid)
+        options, title = reading.options, grid.title
+        is_ticker = re.fullmatch(r"\^?[A-Z][A-Z0-9.-]{0,8}", title) and not re.match("SHEET|PLAN|DA[TD]", title)
+        names = (title,) if is_ticker else source.names
         self.label, self._grid = grid.label, grid
-        self.layout: Layout = find_layout(grid, names)
-        self.zone = options.timezone if self.layout.zone is None else self.layout.zone
-        self.symbols: list[str] = []
-        self._codes: dict[str, int] = {}
+        self.layout = layout = find_layout(grid, names)
+        self.zone = options.timezone if layout.zone is None else layout.zone
         given = {name.lower(): symbol for name, symbol in options.symbol_of.items()}
-        self._override = next(
-            (given[name.lower()] for name in (*names, *source.names) if name.lower() in given), None
-        )
-        guesses = [symbol_in_name(name) for name in names]
-        self._own_symbol = next((guess for guess in guesses if guess.isupper()), guesses[0])
-        if self._override and len(self.layout.series) > 1:
-            raise InputError(
-                f"{self.label} has several symbols, so it cannot be given one. Rename its columns instead."
-            )
+        symbol = next((given[name.lower()] for name in (*names, *source.names) if name.lower() in given), None)
+        self.naming = Naming(grid, layout, names, symbol, reading.kept)
+        self.origin = Origin([grid.label], self.naming.symbols)
         self._dates = Dates(
-            lambda: (block.columns[self.layout.date] for block in self._blocks()), options.date_order
+            lambda: (block.columns[panel.date] for block in self._blocks() for panel in layout.panels),
+            options.date_order,
         )
-        likely = "," if self.layout.is_portuguese and grid.delimiter == ";" else "."
-        if grid.delimiter != "," and self.layout.is_portuguese != (grid.delimiter == ";"):
+        likely = "," if layout.is_portuguese and grid.delimiter == ";" else "."
+        if grid.delimiter != "," and layout.is_portuguese != (grid.delimiter == ";"):
             likely = ""  # half the signs of a decimal comma
         self._numbers = Numbers(lambda: map(self._text_cells, self._blocks()), options.decimal, likely)
-        self._footer: tuple[int, str] | None = None
-
-    @property
-    def is_trades(self) -> bool:
-        """As far as the columns tell. Times of day may yet show a lone price to be a trade's."""
-        return bool(self.layout.marks)
-
-    @property
-    def basis(self) -> tuple[Literal["raw", "total-return"], str]:
-        """What the daemon takes the prices for unless it is told, and why."""
-        layout = self.layout
-        if layout.has("close") and (layout.has("dividend") or layout.has("split")):
-            return "raw", "it lists dividends and splits"
-        if layout.has("adjusted"):
-            return "total-return", "it has an adjusted close"
-        if layout.is_raw:
-            return "raw", "its prices are as traded"
-        return "total-return", "assumed, since it has only a close"
+        self._events = 0
 
     @property
     def spellings(self) -> list[str]:
@@ -123,21 +122,27 @@ class PriceTable:
         found = [f"{order} dates"] * bool(order) + ["decimal commas"] * (mark == "comma")
         return found + ["no header, so columns by position"] * self.layout.is_made_up
 
-    def error(self, line: int, problem: str) -> InputError:
-        return self._grid.error(line, problem)
+    def account(self) -> str:
+        """Call it once the rows have been read."""
+        facts = [self.layout.account()]
+        if unpriced := self.naming.unpriced:
+            facts.append(f"no price at all for {abridge(unpriced, 20)}")
+        return "; ".join(facts + ["rows that announce a dividend or a split are left out"] * bool(self._events))
 
     def rows(self) -> Iterator[Rows]:
-        self._footer, count = None, 0
-        for block in self._blocks():
-            try:
-                stamps = self._read_dates(block)
-                block, stamps = self._data_rows(block, stamps)
-                rows = self._read(block, stamps) if len(block.lines) else None
-            except CellError as error:
-                raise self.error(int(block.lines[error.row % len(block.lines)]), str(error)) from error
-            if rows:
-                count += len(rows)
-                yield rows
+        sieves, count = [DataRows(self._grid, self.layout, panel) for panel in self.layout.panels], 0
+        for whole in self._blocks():
+            for panel, sieve in zip(self.layout.panels, sieves, strict=True):
+                block = whole
+                try:
+                    block, stamps = sieve.of(block, self._read_dates(block.columns[panel.date]))
+                    rows = self._read(panel, block, stamps) if len(block.lines) else None
+                except CellError as error:
+                    raise self._grid.error(int(block.lines[error.row % len(block.lines)]), str(error)) from error
+                if rows:
+                    count += len(rows)
+                    yield rows
+        self._events = sum(sieve.events for sieve in sieves)
         if not count:
             raise InputError(f"{self.label} holds no prices. Fill it, or leave it out.")
 
@@ -145,160 +150,62 @@ class PriceTable:
         return (b for b in self._grid.blocks(self.layout.first_line, self.layout.width) if len(b.lines))
 
     def _text_cells(self, block: Block) -> Column:
-        skipped = {self.layout.date, self.layout.time, self.layout.series[0].symbol}
-        columns = [
-            c for index, c in enumerate(block.columns) if index not in skipped and pa.types.is_string(c.type)
-        ]
+        skipped = {each for panel in self.layout.panels for each in (panel.date, panel.time, panel.series[0].symbol)}
+        columns = [c for n, c in enumerate(block.columns) if n not in skipped and pa.types.is_string(c.type)]
         return pa.concat_arrays(columns)
 
-    def _read_dates(self, block: Block) -> Stamps:
-        cells = block.columns[self.layout.date]
+    def _read_dates(self, cells: Column) -> Stamps:
         if self.layout.day is None:
             return self._dates.read(cells)
         milliseconds = self._numbers.read(cells, strict=False)
         is_date = (milliseconds >= 0) & (milliseconds < DAY // 1000)
-        written = (self.layout.day.toordinal() - EPOCH) * DAY + 1000 * np.where(
-            is_date, milliseconds, 0
-        ).astype(np.int64)
-        return Stamps(written, np.full(len(cells), NO_ZONE), is_date)
+        times = 1000 * np.where(is_date, milliseconds, 0).astype(np.int64)
+        return Stamps((self.layout.day.toordinal() - EPOCH) * DAY + times, np.full(len(cells), NO_ZONE), is_date)
 
-    def _data_rows(self, block: Block, stamps: Stamps) -> tuple[Block, Stamps]:
-        """Leaves out blank rows, comments, repeated headers and a footer. Any other row must have a date."""
-        layout, is_date = self.layout, stamps.is_date
-        last_dated = np.flatnonzero(is_date).max(initial=-1)
-        for row in np.flatnonzero(~is_date).tolist():
-            if self._footer is None and (problem := self._oddity(block, row)):
-                self._footer = (int(block.lines[row]), problem)
-        if self._footer and last_dated >= 0 and block.lines[last_dated] > self._footer[0]:
-            raise self.error(*self._footer)
-        if not is_date.all():
-            block, stamps = (
-                block.only(is_date),
-                Stamps(stamps.written[is_date], stamps.offsets[is_date], is_date[is_date]),
-            )
-        needed = 1 + max(
-            layout.date, *(s.columns.get(n, 0) for s in layout.series for n in ("close", "adjusted"))
-        )
-        if (
-            block.counts is not None
-            and (is_ragged := (block.counts < needed) | (block.counts > layout.width)).any()
-        ):
-            row = int(is_ragged.argmax())
-            problem = f"has {block.counts[row]} cells where the header has {layout.width}"
-            raise InputError(f"{self.label}, line {block.lines[row]} {problem}. Correct or remove that line.")
-        return block, stamps
-
-    def _oddity(self, block: Block, row: int) -> str | None:
-        cells = [str(column[row].as_py() or "") for column in block.columns[:50]]
-        cell = str(block.columns[self.layout.date][row].as_py() or "").removeprefix(NATIVE)
-        has_number = any(re.fullmatch(rf"{NATIVE}?(R?\$ ?)?[-\d.,]*\d", each) for each in cells)
-        is_header = (meaning_of(cell) or ("",))[0] == "date" and any(cells[1:])
-        if is_header and self.layout.names and cells[1:] != list(self.layout.names[1:50]):
-            return "this header differs from the first. Put each table in a file of its own"
-        if (
-            cells[0].startswith("#") and not cells[0].startswith(("#N", "#REF", "#VAL", "##"))
-        ) or not has_number:
-            return None
-        problem = (
-            f"{cell[:40]!r} is not a date. Write dates as 2020-01-31"
-            if cell
-            else "the date is missing. Fill it in"
-        )
-        if cell[:1].isdigit() and sum(map(bool, cells)) > 1:
-            raise self.error(int(block.lines[row]), problem)  # no footer starts like that
-        return problem
-
-    def _read(self, block: Block, stamps: Stamps) -> Rows:
-        layout, count, copies = self.layout, len(block.lines), len(self.layout.series)
+    def _read(self, panel: Panel, block: Block, stamps: Stamps) -> Rows:
+        layout, count, copies = self.layout, len(block.lines), len(panel.series)
         written, offsets = stamps.written, stamps.offsets
-        if layout.time is not None:
-            times, zones = read_times(block.columns[layout.time], layout.time_digits)
+        if panel.time is not None:
+            times, zones = read_times(block.columns[panel.time], layout.time_digits)
             written, offsets = written // DAY * DAY + times, np.where(zones == NO_ZONE, offsets, zones)
-        values = {name: self._read_field(block, name) for name in FIELDS if layout.has(name)}
+        values = {name: self._read_field(panel, block, name) for name in layout.fields}
         values["close"] = values["close" if "close" in values else "adjusted"]
         ids, kinds = read_marks(block, layout, self._numbers)
         kept = ~np.isnan(values["close"]) | (np.tile(kinds, copies) == CANCEL)
-        for name in values.keys() & {"adjusted", "dividend", "split"}:
-            kept |= np.nan_to_num(values[name]) != 0.0
+        for name in values.keys() & {*_WORTH_A_ROW, "return", "delisting_return"}:
+            kept |= np.nan_to_num(values[name]) != 0.0 if name in _WORTH_A_ROW else ~np.isnan(values[name])
+        if layout.action is not None:
+            kept &= np.tile(flags(pc.equal(block.columns[layout.action].cast(pa.string()), "T")), copies)
         if layout.is_made_up and "high" in values:
             ends = np.array([values["open"], values["close"]])
             if ((values["high"] < ends.max(axis=0)) | (values["low"] > ends.min(axis=0))).mean() > 0.1:
                 raise CellError(
                     0, "there is no header, and the columns are not open, high, low and close. Add one"
                 )
-        codes = np.concatenate(
-            [
-                self._read_symbols(block, s.symbol, part)
-                for s, part in zip(layout.series, kept.reshape(copies, count), strict=True)
-            ]
+        parts = zip(panel.series, kept.reshape(copies, count), strict=True)
+        codes = np.concatenate([self.naming.codes(block, series.symbol, part) for series, part in parts])
+        lines, written, offsets, ids, kinds = (
+            np.tile(each, copies) for each in (block.lines, written, offsets, ids, kinds)
         )
-        lines, written, offsets, ids = (
-            np.tile(each, copies) for each in (block.lines, written, offsets, ids)
-        )
-        rows = Rows(lines, codes, written, offsets, values, ids, np.tile(kinds, copies))
-        return rows if kept.all() else rows.take(kept)
+        rows = Rows(lines, codes, written, offsets, values, ids, kinds)
+        return aligned(rows if kept.all() else rows.take(kept))
 
-    def _read_field(self, block: Block, name: str) -> Floats:
+    def _read_field(self, panel: Panel, block: Block, name: str) -> Floats:
         """All series one after the other, in a single call where they are of one type."""
         blank = pa.repeat("", len(block.lines))
-        places = [
-            s.columns.get(name, s.columns.get("adjusted") if name == "close" else None)
-            for s in self.layout.series
-        ]
+        places = [s.columns.get(name, s.columns.get("adjusted") if name == "close" else None) for s in panel.series]
         columns = [blank if place is None else block.columns[place] for place in places]
         parts = [pa.concat_arrays(columns)] if len({column.type for column in columns}) == 1 else columns
-        # An unreadable volume only leaves that day's fills uncapped, and nothing uses highs and lows.
-        values = np.concatenate(
-            [self._numbers.read(part, name not in ("volume", "high", "low")) for part in parts]
-        )
+        if name == "delisting_flag":
+            return np.concatenate([flags(pc.equal(part.cast(pa.string()).fill_null(""), "Y")) for part in parts]) * 1.0
+        values = np.concatenate([self._numbers.read(part, name not in _LENIENT) for part in parts])
+        vendor = self.layout.vendor
         if name in PRICES:
-            values = values / self.layout.unit
-        if name in ("open", "high", "low"):
-            values[values == 0.0] = np.nan  # how several vendors say that they have none
+            values = np.abs(values) if vendor == "crsp" else values / self.layout.unit  # below 0: a quote's middle
+            if name in ("open", "high", "low") or vendor in ("crsp", "compustat"):
+                values[values == 0.0] = np.nan  # how several vendors say that they have none
+            if vendor == "databento":
+                values[values > _DATABENTO_NONE] = np.nan
+        elif name in _RETURNS or (name == "volume" and vendor == "crsp"):
+            values[(values < -1.0) | (values > 1e12)] = np.nan  # codes such as -66 and -99
         return values
-
-    def _read_symbols(
-        self, block: Block, symbol: str | int | None, kept: NDArray[np.bool_]
-    ) -> NDArray[np.int32]:
-        if not isinstance(symbol, int):
-            code = (
-                self._admit(self._override or symbol or self._own_symbol, 0, bool(symbol))
-                if kept.any()
-                else -1
-            )
-            return np.full(len(kept), code, dtype=np.int32)
-        distinct = block.columns[symbol].cast(pa.string()).fill_null("").dictionary_encode()
-        indices, texts = distinct.indices.to_numpy(), distinct.dictionary.to_pylist()
-        if self._override and len({*texts}) > 1:
-            raise InputError(
-                f"{self.label} has several symbols, so it cannot be given one. Edit its column instead."
-            )
-        codes, rows = np.full(len(texts), -1, dtype=np.int32), np.flatnonzero(kept)
-        for index, first in zip(
-            *(each.tolist() for each in np.unique(indices[rows], return_index=True)), strict=True
-        ):
-            codes[index] = self._admit(self._override or texts[index], int(rows[first]), True)
-        return codes[indices]
-
-    def _admit(self, text: str, row: int, is_in_file: bool) -> int:
-        if text not in self._codes:
-            symbol = canonical(text.removeprefix(NATIVE))
-            if not (0 < len(symbol) <= limits.SYMBOL_LENGTH and symbol.isprintable()):
-                raise CellError(
-                    row,
-                    f"{text[:80]!r} cannot be a symbol. Use a ticker of up to {limits.SYMBOL_LENGTH} letters",
-                )
-            if is_in_file and not (symbol.isascii() or self._grid.is_unicode):
-                raise CellError(
-                    row,
-                    f"{symbol!r} cannot be a symbol, since its code page is a guess. Save the file as UTF-8",
-                )
-            if symbol not in self._codes:
-                if len(self.symbols) == limits.SYMBOLS:
-                    raise CellError(
-                        row, f"there are over {limits.SYMBOLS:,} symbols. Check the symbol column"
-                    )
-                self._codes[symbol] = len(self.symbols)
-                self.symbols.append(symbol)
-            self._codes[text] = self._codes[symbol]
-        return self._codes[text]

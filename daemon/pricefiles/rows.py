@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from daemon.base.errors import InputError
 from daemon.pricefiles.grid import Integers
-from daemon.pricefiles.stamps import DAY, NO_ZONE
+from daemon.pricefiles.stamps import DAY, NO_ZONE, offsets_in
 from riskmodels.arrays import Floats
 
 
@@ -35,13 +34,23 @@ class Rows:
     def instants(self, zone: str) -> Integers:
         """In UTC. A time without an offset is taken to be in `zone`."""
         ends = np.array([self.written.min(), self.written.max()])
-        offsets = _offsets_in(zone, ends)
+        offsets = offsets_in(zone, ends)
         is_steady = ends[1] - ends[0] < DAY and offsets[0] == offsets[1]
-        local = offsets[0] if is_steady else _offsets_in(zone, self.written)
+        local = offsets[0] if is_steady else offsets_in(zone, self.written)
         return self.written - np.where(self.offsets == NO_ZONE, local, self.offsets)
 
 
-def _offsets_in(zone: str, written: Integers) -> Integers:
-    local = pa.array(written, pa.timestamp("us"))
-    instants = pc.assume_timezone(local, zone, ambiguous="earliest", nonexistent="latest")
-    return written - instants.cast(pa.int64()).to_numpy()
+@dataclass(frozen=True)
+class Origin:
+    """What the codes and lines of rows refer to. Each later table's lines begin `LINES` further on."""
+
+    labels: list[str]
+    symbols: list[str]
+
+    LINES = 1 << 40
+
+    def place(self, line: int) -> str:
+        return f"{self.labels[line // self.LINES]}, line {line % self.LINES}"
+
+    def error(self, line: int, problem: str) -> InputError:
+        return InputError(f"{self.place(line)}: {problem}.")

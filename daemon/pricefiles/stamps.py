@@ -23,17 +23,26 @@ EPOCH = date(1970, 1, 1).toordinal()
 
 _CLOCK = (
     r"(?P<h>\d\d?)[:h](?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,:](?P<f>\d+))?)?\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*"
-    r"(?P<zone>(?:Z|UTC|GMT|E[SD]T|BRT)?(?:[+-]\d\d(?::?\d\d)?)?)"
+    r"(?P<zone>[A-Z][A-Za-z]+(?:/[A-Za-z_-]+)+|ET|(?:Z|UTC|GMT|E[SD]T|BRT)?(?:[+-]\d\d(?::?\d\d)?)?)"
 )
 _STAMP = rf"^(?P<date>.*?)(?:(?:,? +|T){_CLOCK})?$"
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|((?:19|20)\d\d)(\d\d)(\d\d)", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})|(\d\d?)[/.](\d\d?)[/.](\d\d)", re.ASCII)
 _SERIAL = re.compile(r"([1-7]\d{4})(?:[.,](\d+))?", re.ASCII)  # a spreadsheet's count of days
 _UNIX = r"^(\d{9,10}|\d{12,13}|\d{15,16}|\d{18,19})(\.\d*)?$"
+_EARLY_UNIX = r"^(-\d{1,19}|\d{4,6}00)$"  # before 1973. A date of eight digits never ends in 00
 _MONTH_NAMES = "jan feb/fev mar apr/abr may/mai jun jul aug/ago sep/set oct/out nov dec/dez"
 _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split("/")}
 _FILLERS = r"de$|feira|mon|tue|wed|thu|fri|sat|sun|seg|ter|qua|qui|sex|sab|dom"
+_NAMED_ZONE = "/|^ET$"
 _ZONES = {"EST": -5, "EDT": -4, "BRT": -3}
+_ZONE_NAMES = {  # some systems no longer have the old names
+    "ET": "America/New_York",
+    "US/Eastern": "America/New_York",
+    "US/Central": "America/Chicago",
+    "US/Pacific": "America/Los_Angeles",
+    "Brazil/East": "America/Sao_Paulo",
+}
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,7 @@ class Stamps:
 def looks_like_date(cell: str, is_named: bool = False) -> bool:
     """A bare number can be a date only in a column that `is_named` as one."""
     if is_named and (
-        _SERIAL.fullmatch(cell := cell.removeprefix(NATIVE)) or re.match(_UNIX + r"|\d{14}$", cell)
+        _SERIAL.fullmatch(cell := cell.removeprefix(NATIVE)) or re.match(rf"{_UNIX}|{_EARLY_UNIX}|\d{{14}}$", cell)
     ):
         return True
     found = re.match(_STAMP, cell[:80])
@@ -71,7 +80,7 @@ class Dates:
     def read(self, cells: Column) -> Stamps:
         """A cell that does not look like a date is marked so. One that does and is none is an error."""
         cells, everywhere = _as_text(cells), np.ones(len(cells), dtype=bool)
-        if (unix := flags(pc.match_substring_regex(cells, _UNIX))).any() and unix.mean() >= 0.5:
+        if (unix := flags(pc.match_substring_regex(cells, f"{_UNIX}|{_EARLY_UNIX}"))).any() and unix.mean() >= 0.5:
             return Stamps(
                 _from_unix(pc.if_else(unix, cells, "0")), np.zeros(len(cells), dtype=np.int64), unix
             )
@@ -79,9 +88,10 @@ class Dates:
         if pc.all(pc.match_substring_regex(cells, r"^(19|20)\d\d-\d\d-\d\d([ T]\d\d:\d\d:\d\d)?$")).as_py():
             with suppress(pa.ArrowInvalid):
                 return Stamps(cells.cast(pa.timestamp("us")).cast(pa.int64()).to_numpy(), offsets, everywhere)
+        zones = None
         if pc.any(pc.match_substring(cells, ":")).as_py():
             parts = pc.extract_regex(cells, "(?s)" + _STAMP)
-            cells, (written, offsets) = parts.field("date"), _clock(parts, cells)
+            cells, (written, offsets), zones = parts.field("date"), _clock(parts, cells), parts.field("zone")
         distinct = cells.dictionary_encode()
         texts, codes = distinct.dictionary.to_pylist(), distinct.indices.to_numpy()
         self._settle(texts, cells)
@@ -95,7 +105,10 @@ class Dates:
                 )
                 problem = f"{text[:40]!r} is not a date{order}. Write dates as 2020-01-31"
                 raise CellError(int(np.argmax(codes == index)), problem) from None
-        return Stamps(days[codes] + written, offsets, days[codes] != NO_ZONE)
+        written, is_date = days[codes] + written, days[codes] != NO_ZONE
+        if zones is not None:
+            _apply_named_zones(zones, written, offsets, is_date)
+        return Stamps(written, offsets, is_date)
 
     def _instant(self, text: str) -> int:
         if serial := _SERIAL.fullmatch(text):
@@ -138,6 +151,7 @@ def read_times(cells: Column, digits: int | None) -> tuple[Integers, Integers]:
         return (hours * 60 + minutes) * 60_000_000 + 1000 * rest, np.full(len(cells), NO_ZONE)
     parts = pc.extract_regex(cells, f"^(?:{_CLOCK})?$")
     _require(flags(parts.is_valid()), cells)
+    _require(~flags(pc.match_substring_regex(parts.field("zone"), _NAMED_ZONE)), cells)  # it takes the date
     return _clock(parts, cells)
 
 
@@ -165,6 +179,24 @@ def _clock(parts: Column, cells: Column) -> tuple[Integers, Integers]:
     return ((hours * 60 + minutes) * 60 + seconds) * 1_000_000 + fraction, offsets[zones.indices.to_numpy()]
 
 
+def offsets_in(zone: str, written: Integers) -> Integers:
+    local = pa.array(written, pa.timestamp("us"))
+    instants = pc.assume_timezone(local, zone, ambiguous="earliest", nonexistent="latest")
+    return written - instants.cast(pa.int64()).to_numpy()
+
+
+def _apply_named_zones(
+    zones: Column, written: Integers, offsets: Integers, is_date: np.typing.NDArray[np.bool_]
+) -> None:
+    for zone in (zone for zone in pc.unique(zones).to_pylist() if re.search(_NAMED_ZONE, zone)):
+        rows = flags(pc.equal(zones, zone)) & is_date
+        try:
+            offsets[rows] = offsets_in(_ZONE_NAMES.get(zone, zone), written[rows])
+        except pa.ArrowInvalid:
+            problem = f"the time zone {zone[:40]!r} is unknown. Write it as America/New_York or -05:00"
+            raise CellError(int(rows.argmax()), problem) from None
+
+
 def _offset(zone: str) -> int:
     if found := re.search(r"([+-])(\d\d):?(\d\d)?", zone):
         return int(f"{found[1]}{60 * int(found[2]) + int(found[3] or 0)}") * 60_000_000
@@ -173,7 +205,13 @@ def _offset(zone: str) -> int:
 
 def _from_unix(cells: Column) -> Integers:
     number = cells.cast(pa.float64()).to_numpy()
-    unit = np.select([number < 1e11, number < 1e14, number < 1e17], [1e6, 1e3, 1.0], 1e-3)
+    size = np.abs(number)
+    if (number < 0).any():  # around 1970 a number's length does not show its unit
+        size = np.full(len(size), size.max())
+    unit = np.select([size < 1e11, size < 1e14, size < 1e17], [1e6, 1e3, 1.0], 1e-3)
+    if (is_far := (number * unit < -6e15) | (number * unit > 7e15)).any():
+        row = int(is_far.argmax())
+        raise CellError(row, f"{cells[row].as_py()[:40]!r} is not a date. Write dates as 2020-01-31")
     return np.round(number * unit).astype(np.int64)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -14,10 +15,11 @@ import pyarrow.csv
 from daemon.base.errors import InputError
 from daemon.base.text import Decoder
 from daemon.pricefiles import limits
-from daemon.pricefiles.grid import HEAD_ROWS, Block, Grid, Row
+from daemon.pricefiles.grid import BLOCK_CELLS, HEAD_ROWS, Block, Grid, Row
 from daemon.pricefiles.unpack import Source
 
 _SPACE = " \t\xa0\ufeff\u200b\x1a"
+_FILLED = re.compile(f"[^{_SPACE}\n]")
 _HEAD_BYTES = 4 * limits.LINE_BYTES
 
 
@@ -69,11 +71,13 @@ class TextGrid(Grid):
             if line < first_line:
                 skipped = text.split("\n", first_line - line)
                 line, text = first_line, skipped[-1]
-            if block := text and self._split_regular(line, text, width):
+            if not _FILLED.search(text):
+                continue
+            if block := self._split_regular(line, text, width):
                 yield block
                 continue
             rows = self._split(line, text)
-            while some := list(islice(rows, max(500_000 // width, 1))):
+            while some := list(islice(rows, max(BLOCK_CELLS // width, 1))):
                 yield Block.of(some, width)
 
     def _split_regular(self, line: int, text: str, width: int) -> Block | None:

@@ -1,23 +1,31 @@
-"""Finds the content of a file, through gzip and zip, by its first bytes rather than its name."""
+"""Finds the content of a file, through gzip, zstd and zip, by its first bytes rather than its name."""
 
 import gzip
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, Literal
+from typing import Any, Literal
+
+import pyarrow as pa
 
 from daemon.base.errors import InputError
 from daemon.pricefiles import limits
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-SUFFIXES = (*TEXT_SUFFIXES, ".gz", ".zip", ".xlsx", ".xlsm", ".parquet")
+RARE_SUFFIXES = (".xls", ".xlsb", ".ods", ".zst")
+SUFFIXES = (*TEXT_SUFFIXES, ".gz", ".zip", ".xlsx", ".xlsm", ".parquet", *RARE_SUFFIXES)
 
 _CHUNK = 4 << 20
-_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, NotImplementedError)
+_DAMAGE = (zipfile.BadZipFile, EOFError, zlib.error, NotImplementedError, ValueError, pa.ArrowException)
+_KINDS: dict[bytes, Literal["workbook", "parquet"]] = {b"PAR1": "parquet", b"\xd0\xcf\x11\xe0": "workbook"}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
+
+Stream = tuple[Any, Callable[[], int]]
+"""The unpacked bytes, and a count of the packed ones that they have taken so far."""
 
 
 @dataclass(frozen=True)
@@ -28,16 +36,15 @@ class Source:
     label: str
     names: tuple[str, ...]
     kind: Literal["text", "workbook", "parquet"]
-    open: Callable[[], IO[bytes]]
+    open: Callable[[], AbstractContextManager[Stream]]
 
     def chunks(self) -> Iterator[bytes]:
-        """Counted as they come, since an archive can lie about its size."""
+        """Counted as they come, so that a small file that unpacks without end is refused at its start."""
         total, size = 0, 1 << 16
-        with explained(self.label), self.open() as file:
-            packed = self.path.stat().st_size
+        with explained(self.label), self.open() as (file, packed):
             while chunk := file.read(size):
                 total, size = total + len(chunk), _CHUNK
-                _check_unpacked(self.label, total, packed, limits.UNPACKED_BYTES)
+                _check_unpacked(self.label, total, packed(), limits.UNPACKED_BYTES)
                 yield chunk
 
 
@@ -53,30 +60,39 @@ def sources(path: Path) -> Iterator[Source]:
         with path.open("rb") as file:
             start = file.read(4)
         archive = zipfile.ZipFile(path) if start in (b"PK\x03\x04", b"PK\x05\x06") else None
-    if start == b"\xd0\xcf\x11\xe0":
-        raise InputError(
-            f"{path} is an old or password-protected workbook. Save it as plain .xlsx or as CSV."
-        )
+    whole = partial(Source, path, str(path), (path.name,), open=partial(_open_file, path, start))
     if archive is None:
-        opener: Any = partial(gzip.open, path) if start.startswith(b"\x1f\x8b") else partial(path.open, "rb")
-        yield Source(path, str(path), (path.name,), "parquet" if start == b"PAR1" else "text", opener)
+        yield whole(_KINDS.get(start, "text"))
         return
     with archive:
-        members, is_workbook = archive.infolist(), "xl/workbook.xml" in archive.namelist()
+        is_workbook = not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
+        members = archive.infolist() if is_workbook else _price_members(path, archive.infolist())
+        packed = min(size, sum(member.compress_size for member in members))
         most = limits.WORKBOOK_BYTES if is_workbook else limits.UNPACKED_BYTES
-        _check_unpacked(str(path), sum(member.file_size for member in members), size, most)
+        _check_unpacked(str(path), sum(member.file_size for member in members), packed, most)
         if is_workbook:
-            yield Source(path, str(path), (path.name,), "workbook", lambda: path.open("rb"))
+            yield whole("workbook")
             return
-        for member in _price_members(path, members):
-            names = (PurePosixPath(member.filename).name, path.name)
-            yield Source(
-                path, f"{path} ({member.filename!r})", names, "text", partial(_open, archive, member)
-            )
+        for member in members:
+            names, label = (PurePosixPath(member.filename).name, path.name), f"{path} ({member.filename!r})"
+            yield Source(path, label, names, "text", partial(_open_member, archive, member))
 
 
-def _open(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
-    return archive.open(member)
+@contextmanager
+def _open_file(path: Path, start: bytes) -> Iterator[Stream]:
+    with path.open("rb") as file:
+        if start.startswith(b"\x1f\x8b"):
+            yield gzip.GzipFile(fileobj=file), file.tell
+        elif start == b"\x28\xb5\x2f\xfd":
+            yield pa.CompressedInputStream(file, "zstd"), file.tell
+        else:
+            yield file, file.tell
+
+
+@contextmanager
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[Stream]:
+    with archive.open(member) as file:
+        yield file, lambda: (archive.fp.tell() if archive.fp else 0) - member.header_offset
 
 
 def _price_members(path: Path, members: list[zipfile.ZipInfo]) -> list[zipfile.ZipInfo]:
@@ -109,7 +125,7 @@ def _check_unpacked(label: str, unpacked: int, packed: int, most: int) -> None:
 def explained(label: str) -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as error:
+    except (*_DAMAGE, OSError) as error:
+        if cause := getattr(error, "strerror", None):
+            raise InputError(f"cannot read {label}: {cause}. Check the path and permissions.") from error
         raise InputError(f"{label} cannot be unpacked ({error}). Download or save it again.") from error
-    except OSError as error:
-        raise InputError(f"cannot read {label}: {error.strerror}. Check the path and permissions.") from error

@@ -4,9 +4,11 @@ import numpy as np
 
 from daemon.base.errors import InputError
 from daemon.pricefiles.grid import Integers
-from daemon.pricefiles.reader import HIGHEST, LOWEST, PriceTable
-from daemon.pricefiles.rows import Rows
+from daemon.pricefiles.layout import Layout
+from daemon.pricefiles.rows import Origin, Rows
 from daemon.pricefiles.stamps import DAY
+
+_LOWEST, _HIGHEST = 1e-9, 1e12
 
 
 def joined(parts: list[Rows]) -> Rows:
@@ -19,9 +21,9 @@ def joined(parts: list[Rows]) -> Rows:
     )
 
 
-def has_times(table: PriceTable, rows: Rows) -> bool:
+def has_times(layout: Layout, rows: Rows) -> bool:
     """Whether these are bars or trades within days, rather than days that happen to carry a time."""
-    if table.is_trades or table.layout.day:
+    if layout.marks or layout.day:
         return True
     order = np.lexsort((rows.written, rows.codes))
     written, codes = rows.written[order], rows.codes[order]
@@ -29,28 +31,28 @@ def has_times(table: PriceTable, rows: Rows) -> bool:
     return bool((is_same_day & (np.diff(written) > 0)).any()) and (written % DAY != 0).mean() > 0.5
 
 
-def require_possible(table: PriceTable, rows: Rows) -> None:
+def require_possible(origin: Origin, rows: Rows) -> None:
     wrong = [
-        (int(rows.lines[row]), float(values[row]), table.symbols[rows.codes[row]])
+        (int(rows.lines[row]), float(values[row]), origin.symbols[rows.codes[row]])
         for name, values in rows.values.items()
-        if name in ("close", "adjusted", "open")
-        for row in np.flatnonzero((values < LOWEST) | (values > HIGHEST))[:1000]
+        if name in ("close", "adjusted", "listed", "open")
+        for row in np.flatnonzero((values < _LOWEST) | (values > _HIGHEST))[:1000]
     ]
     if wrong:
         line, value, symbol = min(wrong)
-        others = sorted({each[0] for each in wrong} - {line})
+        others = sorted({each[0] % Origin.LINES for each in wrong} - {line % Origin.LINES})
         more = (
             f" (also on line {', '.join(map(str, others[:5]))}{' and more' * (len(others) > 5)})"
             if others
             else ""
         )
-        raise table.error(
+        raise origin.error(
             line,
             f"'{value:g}' is not a possible price for {symbol}{more}. Correct it, or leave the cell empty",
         )
 
 
-def without_repeats(table: PriceTable, rows: Rows, times: Integers) -> Rows:
+def without_repeats(origin: Origin, rows: Rows, times: Integers) -> Rows:
     """In order of `times`. Two rows for one symbol and time must agree on the close."""
     order = np.lexsort((rows.lines, rows.codes, times))
     rows, times = rows.take(order), times[order]
@@ -59,16 +61,17 @@ def without_repeats(table: PriceTable, rows: Rows, times: Integers) -> Rows:
         closes = rows.values.get(name, rows.values["close"])
         for row in repeats[np.abs(closes[repeats] - closes[repeats - 1]) > 0.0][:1]:
             when = str(rows.written[row].astype("datetime64[us]"))[:19].removesuffix("T00:00:00")
-            earlier = (closes[row - 1], f"on line {rows.lines[row - 1]}")
+            line = int(rows.lines[row - 1])
+            earlier = closes[row - 1], f"in {origin.place(line)}" if origin.labels[1:] else f"on line {line}"
             raise conflict(
-                table, int(rows.lines[row]), table.symbols[rows.codes[row]], when, closes[row], *earlier
+                origin, int(rows.lines[row]), origin.symbols[rows.codes[row]], when, closes[row], *earlier
             )
     return rows.take(np.delete(np.arange(len(rows)), repeats)) if len(repeats) else rows
 
 
 def conflict(
-    table: PriceTable, line: int, symbol: str, when: str, close: float, other: float, where: str
+    origin: Origin, line: int, symbol: str, when: str, close: float, other: float, where: str
 ) -> InputError:
-    return table.error(
+    return origin.error(
         line, f"{symbol} closes at {close} on {when}, but at {other} {where}. Keep one of them"
     )
