@@ -1,6 +1,6 @@
 """Lets the config spell a symbol as any vendor does, as the files may."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -9,9 +9,10 @@ from daemon.config.file import Config, portfolio_label
 from daemon.pricefiles.symbols import canonical
 
 
-def speller(known: Collection[str]) -> Callable[[str], str]:
+def speller(known: Collection[str], other_names: Mapping[str, str] | None = None) -> Callable[[str], str]:
     """PETR4.SA or petr4 becomes the `known` PETR4. What matches nothing stays."""
-    exact, by_form = set(known), {_form(symbol): symbol for symbol in known}
+    names = {**(other_names or {}), **{symbol: symbol for symbol in known}}
+    exact, by_form = set(known), {_form(name): symbol for name, symbol in names.items()}
 
     @cache
     def spell(name: str) -> str:
@@ -20,9 +21,11 @@ def speller(known: Collection[str]) -> Callable[[str], str]:
     return spell
 
 
-def with_known_symbols(config: Config, known: Collection[str]) -> Config:
+def with_known_symbols(
+    config: Config, known: Collection[str], other_names: Mapping[str, str] | None = None
+) -> Config:
     """With every symbol spelt as the feed has it. What matches nothing stays, to be refused."""
-    spell = speller(known)
+    spell = speller(known, other_names)
 
     def respell(value: Any) -> Any:
         if isinstance(value, list | tuple):

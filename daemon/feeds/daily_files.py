@@ -1,5 +1,6 @@
 """The daily prices of several files, merged."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -9,16 +10,26 @@ import numpy as np
 from daemon.base.errors import InputError
 from daemon.market.actions import Action, split_ratio
 from daemon.market.bars import Basis, DailyBars
-from daemon.pricefiles import whole
-from daemon.pricefiles.reader import PriceTable, ReadOptions, tables
-from daemon.pricefiles.rows import Rows
+from daemon.pricefiles import limits, whole
+from daemon.pricefiles.adjustments import to_come
+from daemon.pricefiles.daily import DailyTable
+from daemon.pricefiles.reader import Reading, ReadOptions
+from daemon.pricefiles.rows import Origin, Rows
 from daemon.pricefiles.stamps import DAY, EPOCH
+from riskmodels.arrays import Floats
+
+_STANDS_FOR = {"spin-off": ["split", "dividend"], "merger": ["delisting"]}
 
 
 class DailyPrices:
-    """Each file is read on its own basis, unless `basis` is given."""
+    """Each file is read on its own basis, unless `basis` is given. Call `finish` after the last."""
 
-    def __init__(self, basis: Basis | None = None, options: ReadOptions | None = None) -> None:
+    def __init__(
+        self,
+        basis: Basis | None = None,
+        options: ReadOptions | None = None,
+        kept_names: Mapping[str, str] | None = None,
+    ) -> None:
         self.days: dict[date, DailyBars] = {}
         self.actions: list[Action] = []
         self.shared_actions: list[tuple[Action, Action]] = []
@@ -26,51 +37,55 @@ class DailyPrices:
         """By symbol, with the reason."""
         self.factors: dict[date, dict[str, float]] = {}
         """Adjusted over unadjusted closes, where both are known and the adjusted is in use."""
-        self._basis, self._options = basis, options or ReadOptions()
-        self._sources: dict[str, list[tuple[str, Rows, int]]] = {}
+        self.warnings: list[str] = []
+        self.reading = Reading(options or ReadOptions(), kept_names)
+        self._basis = basis
+        self._sources: dict[str, list[tuple[Origin, Rows, int]]] = {}
         self._spellings: dict[str, str] = {}
+        self._pending: dict[object, DailyTable] = {}
+        self._implied: list[Action] = []
+
+    @property
+    def symbols(self) -> set[str]:
+        return {*self.bases, *(symbol for table in self._pending.values() for symbol in table.origin.symbols)}
 
     def read(self, path: Path, skip: date | None = None) -> None:
-        for table in tables(path, self._options):
-            parts: list[Rows] = []
-            for rows in table.rows():
-                if whole.has_times(table, rows):
-                    raise InputError(
-                        f"{table.label} has several prices a day. List it under [feed] intraday instead."
-                    )
-                parts.append(rows)
-            rows = whole.joined(parts)
-            whole.require_possible(table, rows)
-            rows = whole.without_repeats(table, rows, rows.written // DAY)
-            self._add(table, rows.take(rows.written // DAY != skip.toordinal() - EPOCH) if skip else rows)
+        with limits.memory_of(path):
+            for table in self.reading.tables(path):
+                parts: list[Rows] = []
+                for rows in table.rows():
+                    if whole.has_times(table.layout, rows):
+                        raise InputError(
+                            f"{table.label} has several prices a day. List it under [feed] intraday instead."
+                        )
+                    parts.append(rows.take(rows.written // DAY != skip.toordinal() - EPOCH) if skip else rows)
+                daily, kin = DailyTable(table.layout), DailyTable.kin(table.layout)
+                if len(rows := whole.joined(parts)):
+                    (self._pending.setdefault(kin, daily) if kin else daily).add(table, rows)
+                    if not kin:
+                        self._add(daily)
 
-    def _add(self, table: PriceTable, rows: Rows) -> None:
-        basis, values = self._basis or table.basis[0], rows.values
-        closes, opens, volumes = values["close"], values.get("open"), values.get("volume")
-        if basis != "total-return" and not table.layout.has("close"):
-            raise InputError(
-                f'{table.label} has only an adjusted close, but [feed] basis is "{basis}". Change one.'
-            )
-        if basis == "total-return" and "adjusted" not in values and values.keys() & {"dividend", "split"}:
-            raise InputError(
-                f'{table.label} has no adjusted close, but [feed] basis is "{basis}". Remove that key.'
-            )
-        factors = None
-        if basis == "total-return" and "adjusted" in values:
-            # In a wide file, only some symbols may have an adjusted close.
-            has_one = np.isin(rows.codes, rows.codes[~np.isnan(values["adjusted"])])
-            closes = np.where(has_one, values["adjusted"], closes)
-            factors = closes / values["close"] if table.layout.has("close") else None
-            # An open can be put on the adjusted basis only through the unadjusted close of the same day.
-            opens = None if opens is None or factors is None else opens * factors
-        elif basis != "total-return":
-            self._add_actions(table, rows)
-        self._admit(table, rows, (basis, "as set" if self._basis else table.basis[1]))
+    def finish(self) -> None:
+        """What prices only imply gives way to what a file lists for that symbol and day."""
+        while self._pending:
+            with limits.memory_of((daily := self._pending.pop(next(iter(self._pending)))).label):
+                self._add(daily)
+        listed = {(kind, a.symbol, a.day) for a in self.actions for kind in _STANDS_FOR.get(a.kind, [a.kind])}
+        self.actions += [a for a in self._implied if (a.kind, a.symbol, a.day) not in listed]
+        self._implied = []
 
-        names, numbers = np.array(table.symbols, dtype=object)[rows.codes], rows.written // DAY
+    def _add(self, table: DailyTable) -> None:
+        table.settle()
+        basis, layout, rows = self._basis or table.layout.basis[0], table.layout, table.rows
+        closes, opens, volumes, factors = self._on_basis(table, basis)
+        self._admit(table.origin, rows, (basis, "as set" if self._basis else layout.basis[1]))
+        self._add_events(table)
+        self.warnings += table.warnings
+
+        names, numbers = np.array(table.origin.symbols, dtype=object)[rows.codes], rows.written // DAY
         starts = np.flatnonzero(np.diff(numbers, prepend=-1 << 40)).tolist()
         for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
-            day, symbols = date.fromordinal(EPOCH + int(numbers[start])), names[start:end].tolist()
+            day, symbols = _date(int(numbers[start])), names[start:end].tolist()
             own, *more = (
                 {}
                 if each is None
@@ -88,7 +103,7 @@ class DailyPrices:
                 if own[symbol] != bars.closes[symbol]:
                     line = int(rows.lines[start + symbols.index(symbol)])
                     raise whole.conflict(
-                        table,
+                        table.origin,
                         line,
                         symbol,
                         str(day),
@@ -101,6 +116,40 @@ class DailyPrices:
             bars.volumes.update({symbol: count for symbol, count in more[1].items() if symbol in own})
             if more[2]:
                 self.factors.setdefault(day, {}).update(more[2])
+
+    def _on_basis(
+        self, table: DailyTable, basis: Basis
+    ) -> tuple[Floats, Floats | None, Floats | None, Floats | None]:
+        """The closes, opens and volumes, and any factors by which those differ from the traded prices."""
+        layout, rows, values = table.layout, table.rows, table.rows.values
+        closes, opens, volumes, factors = values["close"], values.get("open"), values.get("volume"), None
+        if basis != "total-return" and not layout.has("close"):
+            raise InputError(
+                f'{table.label} has only an adjusted close, but [feed] basis is "{basis}". Change one.'
+            )
+        if basis == "total-return" and "adjusted" not in values and values.keys() & {"dividend", "split"}:
+            raise InputError(
+                f'{table.label} has no adjusted close, but [feed] basis is "{basis}". Remove that key.'
+            )
+        if basis == "total-return" and "adjusted" in values:
+            # In a wide file, only some symbols may have an adjusted close.
+            has_one = np.isin(rows.codes, rows.codes[~np.isnan(values["adjusted"])])
+            closes = np.where(has_one, values["adjusted"], closes)
+            factors = closes / values["close"] if layout.has("close") else None
+            # An open can be put on the adjusted basis only through the unadjusted close of the same day.
+            if opens is not None and factors is None:
+                self.reading.note(table.label, "the opens are left out, for lack of an unadjusted close")
+            return closes, None if opens is None or factors is None else opens * factors, volumes, factors
+        if basis == "split-adjusted" and layout.implies_actions:
+            order, factors = np.argsort(table.owners, kind="stable"), np.empty(len(rows))
+            factors[order] = 1.0 / to_come(values["split"][order], table.owners[order])
+            values["dividend"] = values["dividend"] * factors
+            closes, opens = closes * factors, None if opens is None else opens * factors
+        elif basis == "raw" and volumes is not None and "listed" in values:
+            volumes = np.round(volumes * values["listed"] / closes)  # they were adjusted with that close
+        if basis != "total-return":
+            self._add_actions(table)
+        return closes, opens, volumes, factors
 
     def add_actions(self, actions: list[Action]) -> None:
         """One file's. An action that another file has too is the same one, and may gain its pay date."""
@@ -119,40 +168,52 @@ class DailyPrices:
 
     def source(self, symbol: str, day: date) -> str:
         """Where a price came from, in words."""
-        for label, rows, code in self._sources.get(symbol, ()):
+        for origin, rows, code in self._sources.get(symbol, ()):
             for line in rows.lines[(rows.codes == code) & (rows.written // DAY == day.toordinal() - EPOCH)]:
-                return f"in {label}, line {line}"
+                return f"in {origin.place(line)}"
         return "in the intraday files"
 
-    def _admit(self, table: PriceTable, rows: Rows, basis: tuple[Basis, str]) -> None:
+    def _admit(self, origin: Origin, rows: Rows, basis: tuple[Basis, str]) -> None:
         places = Rows(
             rows.lines, rows.codes, rows.written, rows.offsets[:0], {}, rows.ids[:0], rows.kinds[:0]
         )
         for code, first in zip(*np.unique(rows.codes, return_index=True), strict=True):
-            symbol, line = table.symbols[code], int(rows.lines[first])
+            symbol, line = origin.symbols[code], int(rows.lines[first])
             if (other := self._spellings.setdefault(symbol.upper(), symbol)) != symbol:
-                raise table.error(line, f"{symbol!r} and {other!r} differ only in case. Spell them alike")
+                raise origin.error(line, f"{symbol!r} and {other!r} differ only in case. Spell them alike")
             earlier = self.bases.setdefault(symbol, basis)
             if earlier[0] != basis[0] and not any(why.startswith("assumed") for _, why in (earlier, basis)):
-                problem = f"{symbol} is {basis[0]} here, but {earlier[0]} in {self._sources[symbol][0][0]}"
-                raise table.error(line, f"{problem}. Keep one file, or set [feed] basis")
-            self._sources.setdefault(symbol, []).append((table.label, places, int(code)))
+                first_file = self._sources[symbol][0][0].labels[0]
+                problem = f"{symbol} is {basis[0]} here, but {earlier[0]} in {first_file}"
+                raise origin.error(line, f"{problem}. Keep one file, or set [feed] basis")
+            self._sources.setdefault(symbol, []).append((origin, places, int(code)))
 
-    def _add_actions(self, table: PriceTable, rows: Rows) -> None:
-        found = []
+    def _add_events(self, table: DailyTable) -> None:
+        for kind, symbol, day, new_symbol, amount in table.events:
+            try:
+                self._implied.append(Action(kind, symbol, _date(day), amount=amount, new_symbol=new_symbol))
+            except ValueError as error:
+                raise InputError(f"{table.label}: {error}. Correct that row.") from None
+
+    def _add_actions(self, table: DailyTable) -> None:
+        found, rows, origin = [], table.rows, table.origin
         for kind in ("split", "dividend"):
             values = np.nan_to_num(rows.values.get(kind, np.empty(0)))
             for row in np.flatnonzero((values != 0.0) & (values != (kind == "split"))):
-                symbol, day = (
-                    table.symbols[rows.codes[row]],
-                    date.fromordinal(EPOCH + int(rows.written[row] // DAY)),
-                )
-                value, origin = float(values[row]), f"in {table.label}, line {rows.lines[row]}"
+                symbol, day = origin.symbols[rows.codes[row]], _date(int(rows.written[row] // DAY))
+                value, place = float(values[row]), f"in {origin.place(int(rows.lines[row]))}"
                 try:
                     if kind == "split":
-                        found.append(Action("split", symbol, day, ratio=split_ratio(value), origin=origin))
+                        found.append(Action("split", symbol, day, ratio=split_ratio(value), origin=place))
                     else:
-                        found.append(Action("dividend", symbol, day, amount=value, origin=origin))
+                        found.append(Action("dividend", symbol, day, amount=value, origin=place))
                 except ValueError as error:
-                    raise table.error(int(rows.lines[row]), f"{error}. Correct the {kind}") from None
-        self.add_actions(found)
+                    raise origin.error(int(rows.lines[row]), f"{error}. Correct the {kind}") from None
+        if table.layout.implies_actions:
+            self._implied += found
+        else:
+            self.add_actions(found)
+
+
+def _date(day: int) -> date:
+    return date.fromordinal(EPOCH + day)

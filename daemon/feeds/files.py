@@ -2,8 +2,9 @@
 
 import asyncio
 import glob
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -13,10 +14,12 @@ from daemon.feeds.action_csv import read_actions
 from daemon.feeds.daily_files import DailyPrices
 from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo, FeedSetupError, related
 from daemon.feeds.intraday_files import BarStamp, IntradayFiles
+from daemon.market.actions import Action
 from daemon.market.bars import Basis, DailyBars
 from daemon.market.ticks import Tape
 from daemon.pricefiles.reader import ReadOptions
-from daemon.pricefiles.unpack import SUFFIXES, is_data_name
+from daemon.pricefiles.recognition import NoTable
+from daemon.pricefiles.unpack import RARE_SUFFIXES, SUFFIXES, is_data_name
 
 _SETTLE_SECONDS = 0.5
 _MISMATCH = 0.01  # between a daily close and the day's last trade
@@ -42,12 +45,16 @@ class Files(ReadOptions):
             raise ValueError('daily is empty. List your price files, as in daily = ["prices.csv"]')
 
     def open(self, calendar: TradingCalendar) -> Feed:
-        return _FilesFeed(self, calendar)
+        return FilesFeed(self, calendar)
 
 
-class _FilesFeed(Feed):
-    def __init__(self, settings: Files, calendar: TradingCalendar) -> None:
-        self._settings, self._calendar = settings, calendar
+class FilesFeed(Feed):
+    """`kept_names` has the symbols that go on under the name that the first release gave to their file."""
+
+    def __init__(
+        self, settings: Files, calendar: TradingCalendar, kept_names: Mapping[str, str] | None = None
+    ) -> None:
+        self._settings, self._calendar, self._kept_names = settings, calendar, kept_names or {}
         self._intraday = self._new_intraday()
         self._built: dict[date, tuple[object, DailyBars, bool]] = {}
         try:
@@ -80,6 +87,7 @@ class _FilesFeed(Feed):
             f"{basis} ({why}): {abridge(sorted(s for s in bases if bases[s] == (basis, why)))}"
             for basis, why in sorted(set(bases.values()))
         ]
+        notes += [f"{symbol} keeps its earlier name, {name}" for symbol, name in self._kept_names.items()]
         if shared := [f"the {a.terms} of {a.symbol} on {a.day}" for a, _ in prices.shared_actions]:
             notes.append(f"listed in two files, and counted once: {abridge(shared, 3)}")
         renames = [action for action in prices.actions if action.kind == "rename"]  # old names may be used
@@ -92,12 +100,27 @@ class _FilesFeed(Feed):
             span=(min(days), max(days)),
             poll_seconds=2.0,
             polls_always=True,
-            notes=(*notes, *self._intraday.notes),
+            notes=(*notes, *self._intraday.notes, *prices.reading.notes, *self._intraday.reading.notes),
         )
 
     @property
     def has_ticks(self) -> bool:
         return bool(self._settings.intraday)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._prices.warnings
+
+    @property
+    def former_names(self) -> dict[str, str]:
+        """By symbol, where the first release took another from the name of its file."""
+        return self._prices.reading.former | self._intraday.reading.former
+
+    def close_of(self, symbol: str, day: date) -> float | None:
+        return self._prices.days.get(day, DailyBars(day)).closes.get(symbol)
+
+    def keeping(self, names: Mapping[str, str]) -> "FilesFeed":
+        return FilesFeed(self._settings, self._calendar, names)
 
     async def fetch(self, symbols: Sequence[str], first: date, last: date) -> FeedData:
         try:
@@ -161,7 +184,7 @@ class _FilesFeed(Feed):
         return found
 
     def _new_intraday(self) -> IntradayFiles:
-        return IntradayFiles(self._settings, self._calendar.zone, self._settings.bar_stamp)
+        return IntradayFiles(self._settings, self._calendar.zone, self._settings.bar_stamp, self._kept_names)
 
     def _look(self) -> Stamps:
         settings = self._settings
@@ -176,23 +199,53 @@ class _FilesFeed(Feed):
             raise InputError(f"cannot read {error.filename}: {error.strerror}.") from error
 
     def _read(self, stamps: Stamps) -> None:
-        settings, prices = self._settings, DailyPrices(self._settings.basis, self._settings)
+        settings, prices = self._settings, DailyPrices(self._settings.basis, self._settings, self._kept_names)
         action_files, tick_files = (
             {path for entry in each for path in expand(entry)}
             for each in (settings.actions, settings.intraday)
         )
         for path, (saved, _) in stamps.items():
-            if path in action_files:
-                prices.add_actions(read_actions(path, settings))
-            elif path not in tick_files:
-                # A watched file that was saved before a session's close cannot hold that close.
-                prices.read(
-                    path,
-                    self._calendar.at(datetime.fromtimestamp(saved, UTC)).day if settings.watch else None,
-                )
+            if path not in action_files and path not in tick_files:
+                self._read_daily(prices, path, saved)
         intraday = self._new_intraday() if self._intraday.is_wasteful else self._intraday
         intraday.update({path: stamp for path, stamp in stamps.items() if path in tick_files})
+        former, priced = prices.reading.former | intraday.reading.former, {*prices.symbols, *intraday.symbols}
+        for path in (path for path in stamps if path in action_files):
+            prices.add_actions(_as_priced(read_actions(path, settings), other_names(former, priced)))
+        prices.finish()
         self._prices, self._intraday, self._stamps = prices, intraday, stamps
+
+    def _read_daily(self, prices: DailyPrices, path: Path, saved: float) -> None:
+        # A watched file that was saved before a session's close cannot hold that close.
+        skip = self._calendar.at(datetime.fromtimestamp(saved, UTC)).day if self._settings.watch else None
+        try:
+            prices.read(path, skip)
+        except NoTable:
+            if path.suffix.lower() not in RARE_SUFFIXES or path in self._settings.daily:
+                raise
+            prices.reading.note(str(path), "left out, with no table of prices")
+
+
+def other_names(former: Mapping[str, str], priced: Collection[str]) -> dict[str, str]:
+    """Each of a file's two names that is not in use, with the one that is."""
+    counts = Counter(former.values())
+    found = {new: old for new, old in former.items() if old in priced and new not in priced}
+    return found | {old: new for new, old in former.items() if old not in priced and counts[old] == 1}
+
+
+def _as_priced(actions: list[Action], names: Mapping[str, str]) -> list[Action]:
+    """A rename from one of a file's names to the other is left as it is."""
+    return [
+        action
+        if names.get(action.symbol, "") == action.new_symbol
+        or names.get(action.new_symbol or "") == action.symbol
+        else replace(
+            action,
+            symbol=names.get(action.symbol, action.symbol),
+            new_symbol=names.get(action.new_symbol or "", action.new_symbol),
+        )
+        for action in actions
+    ]
 
 
 def expand(entry: Path) -> list[Path]:
@@ -211,6 +264,12 @@ def expand(entry: Path) -> list[Path]:
         found = [
             path for path in found if not path.name.lower().endswith("_quote.zip")
         ]  # LEAN's, beside its trades
+        usual = {path.stem for path in found if path.suffix.lower() not in RARE_SUFFIXES}
+        found = [  # not one that was converted or unpacked beside itself
+            path
+            for path in found
+            if path.suffix.lower() not in RARE_SUFFIXES or usual.isdisjoint([path.stem, Path(path.stem).stem])
+        ]
     if not found:
         problem = f"holds no {'/'.join(SUFFIXES)} file" if entry.is_dir() else "matches no file"
         raise InputError(

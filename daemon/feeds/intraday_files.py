@@ -24,7 +24,7 @@ from daemon.market.bars import DailyBars
 from daemon.market.ticks import Tape, microseconds
 from daemon.pricefiles import whole
 from daemon.pricefiles.grid import Integers
-from daemon.pricefiles.reader import PriceTable, ReadOptions, tables
+from daemon.pricefiles.reader import PriceTable, Reading, ReadOptions
 from daemon.pricefiles.rows import Rows
 from daemon.pricefiles.stamps import DAY, EPOCH
 from riskmodels.realized import trades as t
@@ -49,9 +49,15 @@ class _File:
 
 
 class IntradayFiles:
-    def __init__(self, options: ReadOptions, zone: str, bar_stamp: BarStamp) -> None:
+    def __init__(
+        self,
+        options: ReadOptions,
+        zone: str,
+        bar_stamp: BarStamp,
+        kept_names: Mapping[str, str] | None = None,
+    ) -> None:
         self.symbols: dict[str, int] = {}
-        self._options, self._zone, self._bar_stamp = options, zone, bar_stamp
+        self.reading, self._zone, self._bar_stamp = Reading(options, kept_names), zone, bar_stamp
         self._files: dict[Path, _File] = {}
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as this does)
         weakref.finalize(self, self._spool.close)
@@ -153,7 +159,7 @@ class IntradayFiles:
 
     def _read(self, path: Path, stamp: object) -> _File:
         file = _File(stamp)
-        for table in tables(path, self._options):
+        for table in self.reading.tables(path):
             zone, is_bars, length = table.zone or self._zone, table.layout.has("open"), 0
             if is_bars:
                 length = self._bar_length(table)
@@ -163,8 +169,8 @@ class IntradayFiles:
                 is_timed = is_timed or bool((rows.written % DAY).any())
                 trades = self._records(table, rows, rows.instants(zone))
                 if is_bars:
-                    whole.require_possible(table, rows)
-                    whole.without_repeats(table, rows, trades["time"])
+                    whole.require_possible(table.origin, rows)
+                    whole.without_repeats(table.origin, rows, trades["time"])
                     trades = _as_bars(trades, rows, length, stamped)
                 for row in np.flatnonzero(trades["kind"] == t.CANCEL):
                     file.cancelled[int(rows.written[row] // DAY), int(trades["code"][row])].append(
@@ -193,7 +199,9 @@ class IntradayFiles:
         return min(steps) if all(step % min(steps) == 0 for step in steps) else steps.most_common(1)[0][0]
 
     def _records(self, table: PriceTable, rows: Rows, times: Integers) -> Trades:
-        codes = np.array([self.symbols.setdefault(symbol, len(self.symbols)) for symbol in table.symbols])
+        codes = np.array(
+            [self.symbols.setdefault(symbol, len(self.symbols)) for symbol in table.origin.symbols]
+        )
         trades = np.empty(len(rows), RECORD)
         trades["time"], trades["price"], trades["code"] = times, rows.values["close"], codes[rows.codes]
         trades["size"], trades["id"], trades["kind"] = (

@@ -52,13 +52,17 @@ class Adjuster:
         if vendor == "norgate":  # which lists it on the last day with the right to it
             paid = np.where(self._is_first, 0.0, np.roll(paid, 1)) / split
         near = np.maximum.reduce([np.roll(dividend, shift) for shift in (-1, 0, 1)])
-        is_allowed_for = np.bincount(self._owners, (paid > 0.0) * np.where(abs(near - paid) < paid / 2, 1, -1)) > 0
+        is_allowed_for = (
+            np.bincount(self._owners, (paid > 0.0) * np.where(abs(near - paid) < paid / 2, 1, -1)) > 0
+        )
         paid = np.where(is_allowed_for[self._owners], 0.0, paid)
         return split, dividend + paid, listed / to_come(1.0 + paid / close, self._owners)
 
     def _of_factors(self) -> tuple[Floats, Floats, None]:
         values, close = self._values, self._close
-        split = self._step(values["factor"]) if "factor" in values else values.get("split", np.ones(len(close)))
+        split = (
+            self._step(values["factor"]) if "factor" in values else values.get("split", np.ones(len(close)))
+        )
         split = _tidy(np.where(split > 0.0, split, 1.0), np.full(len(close), _EXACT), _NOISE)
         listed = dividend = np.nan_to_num(values.get("payout", np.zeros(len(close))))
         if "reinvested" in values:
@@ -78,11 +82,15 @@ class Adjuster:
         gap = np.where(gap > 0.0, gap, 1.0)
         is_short = (gap < 1.0 - _NOISE) & (gap > 1.0 / _MOST_CASH)
         steps = np.diff(self._days, prepend=0)
-        is_apart = steps > max(7.0, 1.5 * np.median(steps[~self._is_first])) if not self._is_first.all() else False
+        is_apart = (
+            steps > max(7.0, 1.5 * np.median(steps[~self._is_first])) if not self._is_first.all() else False
+        )
         shorts = np.bincount(self._owners, is_short & ~np.asarray(is_apart))
         is_unfit = (shorts > 0.1 * np.bincount(self._owners))[self._owners]
         suspects = np.flatnonzero((is_unfit | is_apart) & (abs(gap - 1.0) > _NOISE))
-        is_split = np.array([abs(np.log(gap[row])) > 0.15 and bool(_simple(gap[row], _NOISE)) for row in suspects], bool)
+        is_split = np.array(
+            [abs(np.log(gap[row])) > 0.15 and bool(_simple(gap[row], _NOISE)) for row in suspects], bool
+        )
         gap[suspects[~is_split]] = 1.0
         self.doubted[suspects[~is_split]] = True
         return gap
@@ -106,8 +114,12 @@ class Adjuster:
     def _rounding(self, prices: Floats) -> Floats:
         """The most by which their last decimal can move a gap."""
         known = prices[~np.isnan(prices)]
-        decimals = next((count for count in (2, 3, 4, 5) if (abs(np.round(known, count) - known) < 1e-9).all()), 6)
-        return np.nan_to_num(10.0**-decimals / np.where(self._is_first, prices, np.minimum(prices, np.roll(prices, 1))))
+        decimals = next(
+            (count for count in (2, 3, 4, 5) if (abs(np.round(known, count) - known) < 1e-9).all()), 6
+        )
+        return np.nan_to_num(
+            10.0**-decimals / np.where(self._is_first, prices, np.minimum(prices, np.roll(prices, 1)))
+        )
 
 
 def to_come(growth: Floats, owners: NDArray[np.integer]) -> Floats:

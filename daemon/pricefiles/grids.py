@@ -11,7 +11,7 @@ from daemon.pricefiles.workbooks import sheets
 
 
 def grids(path: Path) -> Iterator[tuple[Grid, Source]]:
-    """One for each sheet of a workbook, or file of an archive. Each can be read until the next is asked for."""
+    """One for each sheet, or file of an archive. Each can be read until the next is asked for."""
     for source in sources(path):
         if source.kind == "workbook":
             yield from ((sheet, source) for sheet in sheets(source))

@@ -125,7 +125,9 @@ def _assemble(head: list[Row], start: int, date: int, named: int) -> Header:
         if plain(_cell(head[index], date)) in _SYMBOL_LABELS or any(map(_BLOOMBERG.search, cells)):
             return 3 * (index in near or is_repeated)
         is_upper = all(cell.isupper() for cell in named_in)
-        if index not in near or all(cell.startswith("#") or (kind_of(cell) and cell[5:]) for cell in named_in):
+        if index not in near or all(
+            cell.startswith("#") or (kind_of(cell) and cell[5:]) for cell in named_in
+        ):
             return 0
         return 1 + is_upper if is_repeated else index > top and not _cell(head[index], date) and is_upper
 

@@ -1,6 +1,6 @@
 """Names the securities of a table that identifies them for good, as CRSP does by PERMNO.
 
-Each goes by its ticker of the day. Renames tell the daemon which prices are one security's, and which are not.
+Each goes by its ticker of the day. Renames tell the daemon which prices are one security's.
 """
 
 from collections import defaultdict
@@ -42,11 +42,13 @@ def name_rows(
     identities: list[Identity], codes: NDArray[np.int32], owners: Integers, days: Integers
 ) -> tuple[list[str], NDArray[np.int32], list[Rename]]:
     """For rows in order of owner and day: the symbols, each row's index among them, and the renames."""
-    spells, starts = [], []
+    spells, starts = list[_Spell](), list[int]()
     edges = np.flatnonzero(np.diff(codes, prepend=-1)).tolist()
     for start, end in zip(edges, [*edges[1:], len(codes)], strict=True):
         identity, owner = identities[codes[start]], int(owners[start])
-        spell = _Spell(int(days[start]), int(days[end - 1]), owner, identity, identity.ticker or identity.number)
+        spell = _Spell(
+            int(days[start]), int(days[end - 1]), owner, identity, identity.ticker or identity.number
+        )
         last = spells[-1] if spells and spells[-1].owner == owner else None
         if last and (identity.ticker in ("", last.identity.ticker) or last.last == spell.first):
             spells[-1] = replace(last, last=spell.last)  # a day without a ticker keeps the one before
@@ -68,7 +70,9 @@ def _told_apart(spells: list[_Spell]) -> list[_Spell]:
         by_name[spell.name].append(spell)
 
     def distinct(spell: _Spell) -> _Spell:
-        rivals = [s for s in by_name[spell.name] if s.owner != spell.owner and s.first <= spell.first <= s.last]
+        rivals = [
+            s for s in by_name[spell.name] if s.owner != spell.owner and s.first <= spell.first <= s.last
+        ]
         if not rivals:
             return spell
         own = spell.identity.share_class

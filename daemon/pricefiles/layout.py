@@ -59,7 +59,7 @@ class Panel:
 class Layout:
     """`marks` are the columns that say more of a trade, and `keys` those that identify a security for good.
 
-    With `day`, the first column counts milliseconds. With `action`, only rows with T in that column are trades.
+    With `day`, the first column counts milliseconds. With `action`, only rows with T there are trades.
     """
 
     first_line: int
@@ -110,7 +110,9 @@ class Layout:
         if self.vendor == "sharadar" and self.has("payout"):
             return "raw", "it lists dividends, and its two closes show the splits"
         if self.has("listed"):
-            return "total-return", "it has an adjusted close" if self.has("payout") else "assumed of its adjusted close"
+            return "total-return", "it has an adjusted close" if self.has(
+                "payout"
+            ) else "assumed of its adjusted close"
         if self.is_raw:
             return "raw", "its prices are as traded"
         return "total-return", "assumed, since it has only a close"
@@ -136,6 +138,9 @@ class Layout:
             yield from [(series.symbol, "symbol")] if isinstance(series.symbol, int) else []
             for name, column in series.columns.items():
                 is_second = name == "listed" and "adjusted" in series.columns
-                yield column, "split-adjusted close" if is_second else _IN_WORDS.get(name, name.replace("_", " "))
+                yield (
+                    column,
+                    "split-adjusted close" if is_second else _IN_WORDS.get(name, name.replace("_", " ")),
+                )
         yield from ((column, _IN_WORDS.get(name, name)) for name, column in (self.marks | self.keys).items())
         yield from [] if self.action is None else [(self.action, "kind of row")]

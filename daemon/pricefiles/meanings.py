@@ -47,12 +47,14 @@ _NAMES = {
     "update": "acaoatualizacao updactn",
     "session": "tiposessaopregao tradgssnid",
     "calendar": "year month week weekday quarter dayofweek ano mes semana",
-    "other": """stocksplits capitalgains bid ask vwap change var variacao tickvol spread adjopen adjhigh adjlow
-        adjvolume medio turnover openinterest openint marketcap returns logreturn permco cusip ncusip isin sedol
-        shrout shrcd exchcd siccd cfacshr facpr facshr vwretd vwretx ewretd ewretx sprtrn dlycap cshoc prcstd
-        pxbid pxask pxmid curmktcap peratio barcount rtype publisherid instrumentid conid assetid""",
+    "other": """stocksplits capitalgains bid ask vwap change var variacao tickvol spread adjopen adjhigh
+        adjlow adjvolume medio turnover openinterest openint marketcap returns logreturn permco cusip ncusip
+        isin sedol shrout shrcd exchcd siccd cfacshr facpr facshr vwretd vwretx ewretd ewretx sprtrn dlycap
+        cshoc prcstd pxbid pxask pxmid curmktcap peratio barcount rtype publisherid instrumentid conid""",
 }
-_NEVER_TICKERS = frozenset({"RET", "RETX", "DLRET", "GVKEY", "CUSIP", "ISIN", "SEDOL", "TRFD", "SHRCD", "SICCD"})
+_NEVER_TICKERS = frozenset(
+    {"RET", "RETX", "DLRET", "GVKEY", "CUSIP", "ISIN", "SEDOL", "TRFD", "SHRCD", "SICCD"}
+)
 _MEANINGS = {
     name: (meaning, rank) for meaning, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
@@ -98,6 +100,11 @@ def field_and_symbol(name: str) -> tuple[str, str] | None:
     splits += [(name[: m.start()], name[m.end() :]) for m in reversed(marks)]
     for field, symbol in splits:
         found = meaning_of(field)
-        if found and found[0] not in _NOT_OF_A_SYMBOL and canonical(symbol).isupper() and symbol not in ("SA", "US"):
+        if (
+            found
+            and found[0] not in _NOT_OF_A_SYMBOL
+            and canonical(symbol).isupper()
+            and symbol not in ("SA", "US")
+        ):
             return found[0], symbol
     return None

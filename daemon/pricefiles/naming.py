@@ -39,7 +39,10 @@ class Naming:
                 f"{grid.label} has several symbols, so it cannot be given one. Rename its columns instead."
             )
         if not (given or layout.keys) and layout.series[0].symbol is None:
-            own, former = _own_symbol(layout, names), canonical(_best([former_symbol(name) for name in names]))
+            own, former = (
+                _own_symbol(layout, names),
+                canonical(_best([former_symbol(name) for name in names])),
+            )
             self._given = kept.get(own, own)
             self.former = {own: former} if own != former else {}
 
@@ -56,7 +59,9 @@ class Naming:
             return np.full(len(kept), code, dtype=np.int32)
         places = [*self._layout.keys.values(), *([symbol] if isinstance(symbol, int) else [])]
         cells = [_as_text(block.columns[place]) for place in places]
-        distinct = (pc.binary_join_element_wise(*cells, _JOINT) if cells[1:] else cells[0]).dictionary_encode()
+        distinct = (
+            pc.binary_join_element_wise(*cells, _JOINT) if cells[1:] else cells[0]
+        ).dictionary_encode()
         indices, texts = distinct.indices.to_numpy(), distinct.dictionary.to_pylist()
         if self._given and len(pc.unique(cells[0])) > 1:
             raise InputError(
@@ -84,11 +89,15 @@ class Naming:
             if not number:
                 raise CellError(row, "the PERMNO or GVKEY is missing. Fill it in")
             if "gvkey" in cells:
-                number = "-".join(filter(None, [number.zfill(6), cells.get("issue") and cells["issue"].zfill(2)]))
+                number = "-".join(
+                    filter(None, [number.zfill(6), cells.get("issue") and cells["issue"].zfill(2)])
+                )
             ticker = self._given or cells.get("ticker", "")
             ticker, number = ticker and self._checked(ticker, row), self._checked(number, row)
             self._codes[text] = self._add(ticker or number, row)
-            self.identities.append(Identity(number, ticker, re.sub(r"[^A-Z]|^NA$", "", cells.get("class", ""))))
+            self.identities.append(
+                Identity(number, ticker, re.sub(r"[^A-Z]|^NA$", "", cells.get("class", "")))
+            )
         return self._codes[text]
 
     def _checked(self, text: str, row: int, is_in_file: bool = True) -> str:

@@ -29,13 +29,18 @@ class Columns:
     def __init__(self, grid: Grid, header: Header) -> None:
         self._grid, self._header, self._names = grid, header, header.names
         self.cells = [
-            [row[column] for _, row in header.rows if row[column:] and row[column].lower().lstrip(NATIVE) not in MISSING]
+            [
+                row[column]
+                for _, row in header.rows
+                if row[column:] and row[column].lower().lstrip(NATIVE) not in MISSING
+            ]
             for column in range(len(header.names))
         ]
         self._kinds = [kind_of(name) for name in header.names]
         is_first = look_like_numbers([cells[0] if cells else "0" for cells in self.cells])
         self._is_numeric = [
-            bool(is_first[column] or look_like_numbers(cells).any()) for column, cells in enumerate(self.cells)
+            bool(is_first[column] or look_like_numbers(cells).any())
+            for column, cells in enumerate(self.cells)
         ]
         self.is_long = header.symbols is None and self._has_a_close()
         self._dates = [column for column in range(len(header.names)) if self._holds_dates(column)]
@@ -51,7 +56,9 @@ class Columns:
                 date, time = time, None
             if not (self.is_long or looks_like_time(sample)):
                 time = None  # it is also a ticker
-            columns = [column for column in span if column != time and column not in (date, *self._others(span))]
+            columns = [
+                column for column in span if column != time and column not in (date, *self._others(span))
+            ]
             if self._header.symbols is not None:
                 groups = self._grouped(columns, span if spans[1:] else None)
             elif self.is_long:
@@ -65,7 +72,9 @@ class Columns:
 
     def _has_a_close(self) -> bool:
         closes = {name for name, kind in zip(self._names, self._kinds, strict=True) if kind in CLOSES}
-        is_among_tickers = self._kinds.count(None) > len(self._kinds) / 2 and not {"symbol", "permno"} & {*self._kinds}
+        is_among_tickers = self._kinds.count(None) > len(self._kinds) / 2 and not {"symbol", "permno"} & {
+            *self._kinds
+        }
         return bool(closes - {"PRC"} if is_among_tickers else closes)
 
     def _holds_dates(self, column: int) -> bool:
@@ -78,7 +87,7 @@ class Columns:
         return looks_like_date(cells[0]) or (is_named and cells[0].startswith("#"))
 
     def _spans(self) -> list[tuple[int, range]]:
-        """A further column of dates begins a panel only if prices follow it: it may just say when a row was updated."""
+        """More dates begin a panel only with prices of their own: they may just say when a row changed."""
         names, dates, width = self._names, self._dates, len(self._names)
         whole = [(self._header.date, range(width))]
         if self._header.symbols is not None:
@@ -86,10 +95,17 @@ class Columns:
         if len(dates) < 2:
             return whole
         prices = [c for c in range(width) if self._is_numeric[c] and self.cells[c] and c not in self._dates]
-        if prices and prices[-1] < dates[-1] and prices[0] < dates[0] and not _ROW_NUMBERS.match(names[0] or "#"):
+        if (
+            prices
+            and prices[-1] < dates[-1]
+            and prices[0] < dates[0]
+            and not _ROW_NUMBERS.match(names[0] or "#")
+        ):
             starts = [date + 1 for date in dates[:-1]]
         else:
-            lead = dates[0] * all(any(names[: dates[0]]) and names[d - dates[0] : d] == names[: dates[0]] for d in dates)
+            lead = dates[0] * all(
+                any(names[: dates[0]]) and names[d - dates[0] : d] == names[: dates[0]] for d in dates
+            )
             starts = [date - lead for date in dates[1:]]
         spans = [range(*edges) for edges in pairwise([0, *starts, width])]
         if self.is_long:
@@ -97,7 +113,9 @@ class Columns:
             is_split = sum(map(len, closes)) > len(set().union(*closes))
         else:
             priced = set(prices)
-            is_split = self._header.symbols is not None or sum(not priced.isdisjoint(span) for span in spans) > 1
+            is_split = (
+                self._header.symbols is not None or sum(not priced.isdisjoint(span) for span in spans) > 1
+            )
         return list(zip(dates, spans, strict=True)) if is_split else whole
 
     def _by_meaning(self, columns: Iterable[int], date: int | None = None) -> dict[str, int]:
@@ -121,7 +139,9 @@ class Columns:
         groups: dict[str, list[int]] = {}
         for column in columns:
             symbol = symbols[column] or symbol
-            groups.setdefault(without_exchange(symbol) if panel and ":" in symbol else symbol, []).append(column)
+            groups.setdefault(without_exchange(symbol) if panel and ":" in symbol else symbol, []).append(
+                column
+            )
         return {symbol: self._by_meaning(own) for symbol, own in groups.items() if symbol}
 
     def _wide(self, columns: list[int], panel_date: int | None) -> Groups:
@@ -136,7 +156,11 @@ class Columns:
         groups: Groups = {}
         for column, (meaning, symbol) in parts.items():
             name = names[column]
-            if symbol not in priced and could_be_ticker(re.split(r"[ .:-]", name)[0]) and not name.startswith(symbol):
+            if (
+                symbol not in priced
+                and could_be_ticker(re.split(r"[ .:-]", name)[0])
+                and not name.startswith(symbol)
+            ):
                 meaning, symbol = "close", name  # LOW.N is a stock, and not the low of N
             if meaning != "other" and groups.setdefault(symbol, {}).setdefault(meaning, column) != column:
                 raise self.twice(column)
@@ -156,19 +180,24 @@ class Columns:
         known = [
             name
             for column, name in names.items()
-            if self._kinds[column] not in (None, "date") and (self._is_numeric[column] or self._kinds[column] == "symbol")
+            if self._kinds[column] not in (None, "date")
+            and (self._is_numeric[column] or self._kinds[column] == "symbol")
         ]
         return (
             len(known) > max(3, len(names) / 4)
             or not all(map(could_be_ticker, known))
             or ({"OPEN", "HIGH"} <= set(known) and len(names) < 12)
             or any(self._kinds[column] == "symbol" and not self._is_numeric[column] for column in names)
-            or self._are_a_bar([column for column, name in names.items() if not (name.isupper() or field_and_symbol(name))])
+            or self._are_a_bar(
+                [column for column, name in names.items() if not (name.isupper() or field_and_symbol(name))]
+            )
         )
 
     def _are_a_bar(self, columns: list[int]) -> bool:
-        """Whether four columns move as an open, high, low and close do, in whatever language they are named."""
-        columns = [c for c in columns if self._is_numeric[c] and len(self.cells[c]) == len(self._header.rows) > 4]
+        """Whether four columns move as an open, high, low and close do, whatever their language."""
+        columns = [
+            c for c in columns if self._is_numeric[c] and len(self.cells[c]) == len(self._header.rows) > 4
+        ]
         if not 4 <= len(columns) <= 8:
             return False
         with suppress(CellError):

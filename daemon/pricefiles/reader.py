@@ -70,7 +70,7 @@ class Reading:
         return [f"{abridge(labels, 2)}: {account}" for account, labels in self._accounts.items()]
 
     def tables(self, path: Path) -> Iterator["PriceTable"]:
-        """Each can be read until the next is asked for. A workbook's sheets without prices are passed over."""
+        """Each can be read until the next is asked for. Sheets without prices are passed over."""
         refusals, is_found = [NoTable(f"{path} has no visible sheet. Unhide one.")], False
         for grid, source in grids(path):
             try:
@@ -97,13 +97,17 @@ class PriceTable:
         if isinstance(grid, TextGrid) and is_cotahist(grid):
             grid = CotahistGrid(grid)
         options, title = reading.options, grid.title
-        is_ticker = re.fullmatch(r"\^?[A-Z][A-Z0-9.-]{0,8}", title) and not re.match("SHEET|PLAN|DA[TD]", title)
+        is_ticker = re.fullmatch(r"\^?[A-Z][A-Z0-9.-]{0,8}", title) and not re.match(
+            "SHEET|PLAN|DA[TD]", title
+        )
         names = (title,) if is_ticker else source.names
         self.label, self._grid = grid.label, grid
         self.layout = layout = find_layout(grid, names)
         self.zone = options.timezone if layout.zone is None else layout.zone
         given = {name.lower(): symbol for name, symbol in options.symbol_of.items()}
-        symbol = next((given[name.lower()] for name in (*names, *source.names) if name.lower() in given), None)
+        symbol = next(
+            (given[name.lower()] for name in (*names, *source.names) if name.lower() in given), None
+        )
         self.naming = Naming(grid, layout, names, symbol, reading.kept)
         self.origin = Origin([grid.label], self.naming.symbols)
         self._dates = Dates(
@@ -127,7 +131,9 @@ class PriceTable:
         facts = [self.layout.account()]
         if unpriced := self.naming.unpriced:
             facts.append(f"no price at all for {abridge(unpriced, 20)}")
-        return "; ".join(facts + ["rows that announce a dividend or a split are left out"] * bool(self._events))
+        return "; ".join(
+            facts + ["rows that announce a dividend or a split are left out"] * bool(self._events)
+        )
 
     def rows(self) -> Iterator[Rows]:
         sieves, count = [DataRows(self._grid, self.layout, panel) for panel in self.layout.panels], 0
@@ -138,7 +144,9 @@ class PriceTable:
                     block, stamps = sieve.of(block, self._read_dates(block.columns[panel.date]))
                     rows = self._read(panel, block, stamps) if len(block.lines) else None
                 except CellError as error:
-                    raise self._grid.error(int(block.lines[error.row % len(block.lines)]), str(error)) from error
+                    raise self._grid.error(
+                        int(block.lines[error.row % len(block.lines)]), str(error)
+                    ) from error
                 if rows:
                     count += len(rows)
                     yield rows
@@ -150,7 +158,9 @@ class PriceTable:
         return (b for b in self._grid.blocks(self.layout.first_line, self.layout.width) if len(b.lines))
 
     def _text_cells(self, block: Block) -> Column:
-        skipped = {each for panel in self.layout.panels for each in (panel.date, panel.time, panel.series[0].symbol)}
+        skipped = {
+            each for panel in self.layout.panels for each in (panel.date, panel.time, panel.series[0].symbol)
+        }
         columns = [c for n, c in enumerate(block.columns) if n not in skipped and pa.types.is_string(c.type)]
         return pa.concat_arrays(columns)
 
@@ -160,7 +170,9 @@ class PriceTable:
         milliseconds = self._numbers.read(cells, strict=False)
         is_date = (milliseconds >= 0) & (milliseconds < DAY // 1000)
         times = 1000 * np.where(is_date, milliseconds, 0).astype(np.int64)
-        return Stamps((self.layout.day.toordinal() - EPOCH) * DAY + times, np.full(len(cells), NO_ZONE), is_date)
+        return Stamps(
+            (self.layout.day.toordinal() - EPOCH) * DAY + times, np.full(len(cells), NO_ZONE), is_date
+        )
 
     def _read(self, panel: Panel, block: Block, stamps: Stamps) -> Rows:
         layout, count, copies = self.layout, len(block.lines), len(panel.series)
@@ -184,24 +196,31 @@ class PriceTable:
                 )
         parts = zip(panel.series, kept.reshape(copies, count), strict=True)
         codes = np.concatenate([self.naming.codes(block, series.symbol, part) for series, part in parts])
-        lines, written, offsets, ids, kinds = (
-            np.tile(each, copies) for each in (block.lines, written, offsets, ids, kinds)
+        lines, written, offsets, ids = (
+            np.tile(each, copies) for each in (block.lines, written, offsets, ids)
         )
-        rows = Rows(lines, codes, written, offsets, values, ids, kinds)
+        rows = Rows(lines, codes, written, offsets, values, ids, np.tile(kinds, copies))
         return aligned(rows if kept.all() else rows.take(kept))
 
     def _read_field(self, panel: Panel, block: Block, name: str) -> Floats:
         """All series one after the other, in a single call where they are of one type."""
         blank = pa.repeat("", len(block.lines))
-        places = [s.columns.get(name, s.columns.get("adjusted") if name == "close" else None) for s in panel.series]
+        places = [
+            s.columns.get(name, s.columns.get("adjusted") if name == "close" else None) for s in panel.series
+        ]
         columns = [blank if place is None else block.columns[place] for place in places]
         parts = [pa.concat_arrays(columns)] if len({column.type for column in columns}) == 1 else columns
         if name == "delisting_flag":
-            return np.concatenate([flags(pc.equal(part.cast(pa.string()).fill_null(""), "Y")) for part in parts]) * 1.0
+            return (
+                np.concatenate([flags(pc.equal(part.cast(pa.string()).fill_null(""), "Y")) for part in parts])
+                * 1.0
+            )
         values = np.concatenate([self._numbers.read(part, name not in _LENIENT) for part in parts])
         vendor = self.layout.vendor
         if name in PRICES:
-            values = np.abs(values) if vendor == "crsp" else values / self.layout.unit  # below 0: a quote's middle
+            values = (
+                np.abs(values) if vendor == "crsp" else values / self.layout.unit
+            )  # below 0: a quote's middle
             if name in ("open", "high", "low") or vendor in ("crsp", "compustat"):
                 values[values == 0.0] = np.nan  # how several vendors say that they have none
             if vendor == "databento":

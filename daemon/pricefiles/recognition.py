@@ -86,11 +86,13 @@ def _lay_out(grid: Grid, header: Header) -> Layout:
             panels.append(Panel(date, span, series, time))
     if not panels:
         listed = abridge((repr(name[:30]) for name in names if name), 12)
-        raise grid.error(header.line, f'there is no close column among {listed}. Name it "Close" or "Adj Close"')
+        raise grid.error(
+            header.line, f'there is no close column among {listed}. Name it "Close" or "Adj Close"'
+        )
     if columns.is_long and panels[1:] and any(panel.series[0].symbol is None for panel in panels):
         raise columns.twice(next(iter(panels[1].series[0].columns.values())))
     own = meanings[0] if columns.is_long and len(found) == 1 else {}
-    marks = {name: own[name] for name in ("id", "update", "session") if name in own}
+    marks: dict[str, int] = {name: own[name] for name in ("id", "update", "session") if name in own}
     is_b3, date_name = "update" in marks, names[panels[0].date]
     is_utc = vendor == "databento" or re.search("utc|gmt", date_name, re.IGNORECASE)
     layout = Layout(
@@ -115,11 +117,15 @@ def _vendor(names: list[str], found: dict[str, int]) -> Vendor:
     close = plain(names[found.get("unadjusted", found.get("close", 0))])
     if "ts_event" in names:
         return "databento"
-    return "norgate" if close == "unadjustedclose" and "turnover" in map(plain, names) else _BY_CLOSE.get(close, "")
+    return (
+        "norgate"
+        if close == "unadjustedclose" and "turnover" in map(plain, names)
+        else _BY_CLOSE.get(close, "")
+    )
 
 
 def _series(symbol: str | int | None, found: dict[str, int], vendor: Vendor) -> Series | None:
-    """Elsewhere a column named "ret" or "Dividends" could mean many things, and the close may allow for it."""
+    """Elsewhere a column named "ret" or "Dividends" could mean many things."""
     if "unadjusted" in found:
         found = found | {"listed": found.get("close", -1), "close": found["unadjusted"]}
     if vendor not in ("crsp", "compustat"):
@@ -151,7 +157,9 @@ def _as_databento(grid: Grid, header: Header, layout: Layout, columns: Columns) 
     is_fixed = bool(closes) and all(re.fullmatch(r"\D?\d{6,}(\.0)?", cell) for cell in closes)
     return replace(
         layout,
-        unit=_DATABENTO_UNIT if is_fixed and max(len(cell.removesuffix(".0")) for cell in closes) > 7 else 1.0,
+        unit=_DATABENTO_UNIT
+        if is_fixed and max(len(cell.removesuffix(".0")) for cell in closes) > 7
+        else 1.0,
         action=names.index("action") if "action" in names else None,
         is_raw=True,
     )

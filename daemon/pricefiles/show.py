@@ -148,14 +148,19 @@ class _Part:
         return rows
 
     def _load(self, number: int) -> Rows | None:
-        spans = ((run, *bounds[number : number + 2]) for run, bounds in zip(self._runs, self._bounds, strict=True))
-        if not (found := [self._spool.load(run, first, end) for run, first, end in spans if end > first]):
+        runs = zip(self._runs, self._bounds, strict=True)
+        found = [
+            self._spool.load(run, at[number], at[number + 1])
+            for run, at in runs
+            if at[number + 1] > at[number]
+        ]
+        if not found:
             return None
         rows = whole.joined(found)
         return whole.without_repeats(self.origin, rows, sort_keys(rows)) if self.kind == "bars" else rows
 
     def _without_cancelled(self, rows: Rows) -> Rows:
-        """A cancellation voids the trade with its symbol, day and id. A trade that comes twice is kept once."""
+        """A cancellation voids the trade with its symbol, day and id. One that comes twice is kept once."""
         kept = rows.kinds != CANCEL
         if len(self._twice):
             keys = _trade_keys(rows)
@@ -190,7 +195,9 @@ def _trade_keys(rows: Rows) -> NDArray[np.uint64]:
 def _write(parts: list[_Part], pieces: int, output: TextIO) -> None:
     symbols = sorted({symbol for part in parts for symbol in part.origin.symbols})
     ranks = {symbol: rank for rank, symbol in enumerate(symbols)}
-    recodings = [np.array([ranks[symbol] for symbol in part.origin.symbols], dtype=np.int32) for part in parts]
+    recodings = [
+        np.array([ranks[symbol] for symbol in part.origin.symbols], dtype=np.int32) for part in parts
+    ]
     texts = np.array([as_text(symbol) for symbol in symbols], dtype=object)
     names = [name for name in _COLUMNS if any(name in part.fields for part in parts)]
     is_timed = any(part.is_timed for part in parts)

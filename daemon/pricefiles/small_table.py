@@ -11,12 +11,10 @@ import pyarrow as pa
 
 from daemon.base.errors import InputError
 from daemon.pricefiles.grid import NATIVE, CellError, Grid, Row
+from daemon.pricefiles.grids import grids
 from daemon.pricefiles.meanings import plain
 from daemon.pricefiles.numbers import Decimal, Numbers
 from daemon.pricefiles.stamps import DAY, EPOCH, DateOrder, Dates
-from daemon.pricefiles.text_grid import TextGrid
-from daemon.pricefiles.typed_grids import ParquetGrid, sheets
-from daemon.pricefiles.unpack import sources
 
 _MOST_CELLS = 20_000_000
 
@@ -85,7 +83,7 @@ class SmallTable:
 
 def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> SmallTable:
     """The first table with a row whose plain names pass `is_header`. `wanted` says what such a row has."""
-    for grid in _grids(path):
+    for grid, _ in grids(path):
         for head in grid.heads():
             for line, cells in head:
                 if is_header([plain(cell) for cell in cells]):
@@ -94,16 +92,6 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) 
                     header = [cell.removeprefix(NATIVE) for cell in cells]
                     return SmallTable(grid.label, header, _rows(grid, line + 1, len(cells)), grid.delimiter)
     raise InputError(f"{path} has no header with {wanted}.")
-
-
-def _grids(path: Path) -> Iterator[Grid]:
-    for source in sources(path):
-        if source.kind == "text":
-            yield TextGrid(source)
-        elif source.kind == "parquet":
-            yield ParquetGrid(source)
-        else:
-            yield from sheets(source)
 
 
 def _rows(grid: Grid, first_line: int, width: int) -> list[Row]:

@@ -57,7 +57,8 @@ class Stamps:
 def looks_like_date(cell: str, is_named: bool = False) -> bool:
     """A bare number can be a date only in a column that `is_named` as one."""
     if is_named and (
-        _SERIAL.fullmatch(cell := cell.removeprefix(NATIVE)) or re.match(rf"{_UNIX}|{_EARLY_UNIX}|\d{{14}}$", cell)
+        _SERIAL.fullmatch(cell := cell.removeprefix(NATIVE))
+        or re.match(rf"{_UNIX}|{_EARLY_UNIX}|\d{{14}}$", cell)
     ):
         return True
     found = re.match(_STAMP, cell[:80])
@@ -80,7 +81,9 @@ class Dates:
     def read(self, cells: Column) -> Stamps:
         """A cell that does not look like a date is marked so. One that does and is none is an error."""
         cells, everywhere = _as_text(cells), np.ones(len(cells), dtype=bool)
-        if (unix := flags(pc.match_substring_regex(cells, f"{_UNIX}|{_EARLY_UNIX}"))).any() and unix.mean() >= 0.5:
+        if (
+            unix := flags(pc.match_substring_regex(cells, f"{_UNIX}|{_EARLY_UNIX}"))
+        ).any() and unix.mean() >= 0.5:
             return Stamps(
                 _from_unix(pc.if_else(unix, cells, "0")), np.zeros(len(cells), dtype=np.int64), unix
             )

@@ -25,7 +25,24 @@ _SOURCES = (
 _CONTENTS = "|stk|usd|brl|adj|raw|close|download|monthly|full|stockhistory"
 _SOURCE_PREFIX = re.compile(rf"^(?:{_SOURCES}|bats|eod)[-.](?=[a-z]{{2}})", re.IGNORECASE)
 _LISTED_SOURCES = frozenset(
-    {"BATS", "CBOE", "CME", "ICE", "IEX", "SP", "DJ", "LSE", "LSEG", "TSX", "ASX", "NSE", "IB", "IBKR", "BBG", "TV"}
+    {
+        "BATS",
+        "CBOE",
+        "CME",
+        "ICE",
+        "IEX",
+        "SP",
+        "DJ",
+        "LSE",
+        "LSEG",
+        "TSX",
+        "ASX",
+        "NSE",
+        "IB",
+        "IBKR",
+        "BBG",
+        "TV",
+    }
 )
 _COPY = re.compile(r" ?\(\d+\)$")
 _VENDOR_NAMES = (

@@ -52,7 +52,9 @@ def _write_cells(source: Source, cells: IO[bytes]) -> None:
         problem = f"needs over {limits.in_words(limits.WORKBOOK_MEMORY)} to open"
         raise InputError(f"{source.label} {problem}. Delete any cells far from the table, or save it as CSV.")
     cause = said.rpartition("\n")[2].removeprefix("python_calamine.")[:200] or f"status {done.returncode}"
-    raise InputError(f"{source.label} is damaged or has a password ({cause}). Save it as plain .xlsx or as CSV.")
+    raise InputError(
+        f"{source.label} is damaged or has a password ({cause}). Save it as plain .xlsx or as CSV."
+    )
 
 
 class SheetGrid(Grid):

@@ -10,6 +10,7 @@ import numpy as np
 
 from daemon.base.errors import abridge
 from daemon.feeds.feed import related
+from daemon.feeds.files import FilesFeed
 from daemon.market.bars import last_days
 from daemon.market.doubts import Doubt, repeats
 from daemon.market.moves import Move, jump_limit
@@ -110,6 +111,8 @@ def find_doubts(plan: Plan, symbols: list[dict[str, Any]]) -> Iterator[Doubt]:
 
 def data_warnings(plan: Plan, symbols: list[dict[str, Any]]) -> Iterator[str]:
     """`symbols` is the plan's survey."""
+    if isinstance(plan.feed, FilesFeed):
+        yield from plan.feed.warnings
     if not plan.days:
         return
     name, last = plan.calendar.name, str(plan.days[-1].day)

@@ -14,6 +14,7 @@ from daemon.config.file import Config, PortfolioSettings, portfolio_label
 from daemon.config.spelling import with_known_symbols
 from daemon.feeds.feed import Feed, FeedData, FeedError, FeedSetupError, fetch_related
 from daemon.market.bars import DailyBars
+from daemon.service.former_names import with_former_names
 from daemon.service.listing import Listing, Written, make_listing
 from daemon.store.reader import load_instruments, open_reader
 
@@ -80,13 +81,13 @@ def make_plan(config: Config, feed: Feed | None = None) -> Plan:
     market = config.market
     calendar = TradingCalendar(market.calendar, market.closures, market.closes)
     try:
-        feed = feed or feed_settings.open(calendar)
+        feed, other_names = with_former_names(feed or feed_settings.open(calendar), config, scope)
     except FeedSetupError as error:
         raise config.binder.error("[feed]", str(error)) from error
     except FeedError as error:
         raise FeedNotReady(config.binder.error("[feed]", str(error))) from error
     if feed.info.symbols:
-        config = with_known_symbols(config, feed.info.symbols)
+        config = with_known_symbols(config, feed.info.symbols, other_names)
         scope = bind_feed(config)[1]
     benchmark = config.market.benchmark or feed.info.benchmark
     listed = [*scope.symbols, *(symbol for each in config.portfolios for symbol in each.symbols or ())]

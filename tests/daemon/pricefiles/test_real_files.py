@@ -92,7 +92,9 @@ def test_b3s_trades(formats, name):
 
 def test_economatica(formats):
     plain = (
-        pd.read_excel(path := formats / "economatica_wide_closes.xlsx", index_col=0, na_values="-")
+        pd.read_excel(
+            path := formats / "economatica_wide_closes.xlsx", index_col=0, na_values="-", engine="openpyxl"
+        )
         .stack()
         .dropna()
     )
