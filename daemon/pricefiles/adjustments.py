@@ -66,7 +66,9 @@ class Adjuster:
         split = _tidy(np.where(split > 0.0, split, 1.0), np.full(len(close), _EXACT), _NOISE)
         listed = dividend = np.nan_to_num(values.get("payout", np.zeros(len(close))))
         if "reinvested" in values:
-            gap = 1.0 / self._step(values["reinvested"])
+            factor = values["reinvested"]  # it is empty, for one, until the first dividend
+            gap = 1.0 / self._step(np.where(self._is_first & np.isnan(factor), 1.0, factor))
+            gap[np.isnan(np.roll(factor, 1)) & (gap > _MOST_CASH)] = 1.0
             dividend = np.where(gap - 1.0 > _EXACT, close * (gap - 1.0), 0.0)
         if (returns := values.get("price_return", values.get("return"))) is not None:
             more, cash = self._apart(self._believable((1.0 + returns) * self._before / close / split), _NOISE)

@@ -147,6 +147,17 @@ def data_warnings(plan: Plan, symbols: list[dict[str, Any]]) -> Iterator[str]:
             "model's window."
         )
     ended = {each.instrument for each in plan.listing.notices if each.is_ending}
+    if not plan.feed.info.is_live and (
+        beyond := [
+            f"{each.action.symbol} on {each.day} at {each.action.amount:g}"
+            for each in plan.listing.notices
+            if each.kind == "delisting" and each.action.amount is not None and str(each.day) > last
+        ]
+    ):
+        yield (
+            f"some delistings come after the last price, where the replay ends, and are not booked: "
+            f"{abridge(beyond, 3)}. Add a symbol whose prices go on."
+        )
     short = {e["instrument"]: f"{e['symbol']} on {e['last']}" for e in symbols if e["last"] < last}
     if (index := plan.listing.benchmark) in short:
         yield f"the benchmark's prices end early: {short.pop(index)}. It is compared only up to that day."

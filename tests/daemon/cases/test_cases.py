@@ -127,3 +127,11 @@ def test_a_thin_stock_is_tried_again_alone(case):
 def test_a_day_without_volume_is_no_chance_to_trade(case):
     fills = case("zero-volume").run().export("fills").query("symbol == 'THIN'")
     assert [(f.time[:10], f.quantity) for f in fills.itertuples()] == [("2024-03-05", 10), ("2024-03-06", 10)]
+
+
+@pytest.mark.parametrize(("setting", "price"), [("", 100.75), ('basis = "raw"', 403)])
+def test_an_open_that_is_adjusted_is_not_adjusted_again(case, setting, price):
+    workspace = case("adjusted-open")
+    workspace.write(workspace.config.read_text().replace("[feed]", f"[feed]\n{setting}")).run()
+    assert workspace.export("fills").price.tolist() == [price]
+    assert books(workspace)[0] == pytest.approx(105_200, abs=10)
