@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import unicodedata
 from pathlib import Path
 
 from daemon.base.errors import InputError
@@ -76,6 +77,15 @@ def read_text(path: Path, warns: bool = False) -> str:
     if warns and not decoder.is_unicode and (line := next(guessed, None)):
         log.warning("%s is not UTF-8. If %r is misread, save it as UTF-8.", path, line.strip()[:60])
     return text
+
+
+def named(character: str) -> str:
+    return f"U+{ord(character):04X} ({unicodedata.name(character, 'control character').lower()})"
+
+
+def visible(text: str) -> str:
+    """With the name of each character that would not show, or would pass for a space."""
+    return "".join(each if each.isprintable() else f"<{named(each)}>" for each in text)
 
 
 def as_text(cell: object) -> object:

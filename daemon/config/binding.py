@@ -17,6 +17,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 import msgspec
 
 from daemon.base.errors import InputError, suggest
+from daemon.base.text import visible
 from daemon.config.plugins import PluginError, load_plugin
 
 Settings = TypeVar("Settings")
@@ -42,6 +43,7 @@ class Binder:
         self.path = path
 
     def error(self, where: str, problem: str) -> InputError:
+        problem = visible(problem)
         return InputError(f"{self.path}: {where}: {problem.rstrip('.')}{'' if problem[-1] == '?' else '.'}")
 
     def check_keys(self, table: Table, valid: Iterable[str], where: str) -> None:

@@ -2,22 +2,18 @@
 
 import re
 import tomllib
-import unicodedata
 from pathlib import Path
 from typing import Any
 
 from daemon.base.errors import InputError
-from daemon.base.text import read_text
+from daemon.base.text import named, read_text
 
-_MAX_DEPTH = (
-    50  # the parser recurses on nested values, and needs memory by the square of a dotted key's parts
-)
+_MAX_DEPTH = 50  # the parser recurses, and needs memory by the square of a dotted key's parts
 _STRINGS_AND_COMMENTS = re.compile(
-    r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?|#[^\n]*+''', re.DOTALL
+    r'"""(?:[^"\\]|\\.?|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|' r"'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
 )
-_TYPOGRAPHIC = (
-    "\u2018\u2019\u201c\u201d\u201e\u2013\u2014\u2212\uff1d"  # quotes, dashes and a wide equals sign
-)
+_TYPOGRAPHIC = "\u2018\u2019\u201c\u201d\u201e\u2013\u2014\u2212\uff1d"  # quotes, dashes, a wide =
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -51,11 +47,7 @@ def _hint(text: str, syntax: str, error: str) -> str:
         suspects = text.split("\n")[line][column : column + 1] + syntax.split("\n")[line]
         for character in suspects:
             if character in _TYPOGRAPHIC:
-                return f"That line has {_named(character)}. Type the plain character in its place."
+                return f"That line has {named(character)}. Type the plain character in its place."
             if not character.isprintable() and character != "\t":
-                return f"That line has an invisible character, {_named(character)}. Type the line afresh."
+                return f"That line has an invisible character, {named(character)}. Type the line afresh."
     return "Put paths with backslashes in 'single quotes'." if "\\" in text else "Correct that line."
-
-
-def _named(character: str) -> str:
-    return f"U+{ord(character):04X} ({unicodedata.name(character, 'control character').lower()})"

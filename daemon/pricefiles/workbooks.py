@@ -1,7 +1,7 @@
 """The sheets of a workbook: .xlsx, old .xls, .xlsb or .ods.
 
-calamine aborts its process on some damaged files, and on a stray cell far from the others, for which it sets
-aside the whole rectangle. So it runs in a process of its own, with limits on memory and time.
+calamine sets aside memory for the whole rectangle around a sheet's cells. It aborts its process if that
+fails, and on some damaged files. So it runs in a process of its own, with limits on memory and time.
 """
 
 import json
@@ -48,8 +48,8 @@ def _write_cells(source: Source, cells: IO[bytes]) -> None:
     if not done.returncode:
         return
     said = done.stderr.decode(errors="replace").strip()
-    if "memory" in said.lower():
-        problem = f"needs over {limits.in_words(limits.WORKBOOK_MEMORY)} to open"
+    if "memory" in said.lower() or "limit exceeded" in said:
+        problem = "needs too much memory to open"
         raise InputError(f"{source.label} {problem}. Delete any cells far from the table, or save it as CSV.")
     cause = said.rpartition("\n")[2].removeprefix("python_calamine.")[:200] or f"status {done.returncode}"
     raise InputError(

@@ -25,7 +25,9 @@ def test_the_rest_of_the_bar(name):
 
 def test_a_dividend_beside_an_unadjusted_close_is_paid():
     assert "basis raw" in invoke(FOLDER / "sharadar_old.csv").stderr
-    paid = {row["time"]: row["dividend"] for row in shown(FOLDER / "sharadar_old.csv") if row["dividend"] != "0"}
+    paid = {
+        row["time"]: row["dividend"] for row in shown(FOLDER / "sharadar_old.csv") if row["dividend"] != "0"
+    }
     assert paid == {"2024-03-14": "1.5"}
 
 

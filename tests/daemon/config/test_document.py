@@ -15,12 +15,20 @@ from daemon.config.document import read_document
     ids=range(5),
 )
 def test_a_config_nested_without_end_is_refused(workspace, text):
-    assert "line 2: tables or lists are nested over 50 deep" in workspace.write("# it's", text).refusal("check")
+    assert "line 2: tables or lists are nested over 50 deep" in workspace.write("# it's", text).refusal(
+        "check"
+    )
 
 
 def test_dots_and_brackets_in_values_and_comments_are_not_nesting(workspace):
     marks = "[.{" * 99
-    lines = [f"# {marks}", f"a = '{marks}'", f'b = """\n{marks}\\""""', f"c = {[0.5] * 99}", f'd = "\\"{marks}"']
+    lines = [
+        f"# {marks}",
+        f"a = '{marks}'",
+        f'b = """\n{marks}\\""""',
+        f"c = {[0.5] * 99}",
+        f'd = "\\"{marks}"',
+    ]
     assert list(read_document(workspace.write(*lines).config)) == ["a", "b", "c", "d"]
 
 

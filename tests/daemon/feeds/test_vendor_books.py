@@ -18,7 +18,14 @@ RET = [*RETX[:2], f"{103 / 104 - 1:.6f}", *RETX[3:]]
 QUOTED = [100, -104, *TRADED[2:]]
 
 CRSP = {"PERMNO": 10001, "date": DAYS, "TICKER": "AAA", "PRC": QUOTED}
-COMPUSTAT = {"gvkey": "001001", "iid": "01", "datadate": DAYS, "tic": "AAA", "prccd": TRADED, "ajexdi": SHARES}
+COMPUSTAT = {
+    "gvkey": "001001",
+    "iid": "01",
+    "datadate": DAYS,
+    "tic": "AAA",
+    "prccd": TRADED,
+    "ajexdi": SHARES,
+}
 SHARADAR = {"ticker": "AAA", "date": DAYS, "close": SPLIT_ADJUSTED, "closeunadj": TRADED}
 NORGATE = {"Date": DAYS, "Turnover": 9, "Unadjusted Close": TRADED}
 LAYOUTS = {
@@ -27,7 +34,13 @@ LAYOUTS = {
     "crsp, total return": CRSP | {"RET": RET},
     "crsp, factor and total return": CRSP | {"RET": RET, "CFACPR": SHARES},
     "crsp, no returns": CRSP | {"CFACPR": SHARES, "DIVAMT": PAID},
-    "ciz": {"PERMNO": 10001, "Ticker": "AAA", "DlyCalDt": DAYS, "DlyPrevDt": ["", *DAYS[:-1]], "DlyPrc": TRADED}
+    "ciz": {
+        "PERMNO": 10001,
+        "Ticker": "AAA",
+        "DlyCalDt": DAYS,
+        "DlyPrevDt": ["", *DAYS[:-1]],
+        "DlyPrc": TRADED,
+    }
     | {"DlyRet": RET, "DlyRetx": RETX, "DlyFacPrc": [1, 1, 1, 1, 2, 1, 1, 1], "DlyClose": TRADED},
     "compustat": COMPUSTAT | {"trfd": REINVESTED},
     "compustat, no factor before the first dividend": COMPUSTAT | {"trfd": ["", "", *REINVESTED[2:]]},
@@ -96,7 +109,10 @@ def test_a_day_that_is_repeated_for_each_dividend_pays_them_all(workspace):
 
 def test_prices_with_nothing_to_adjust_them_are_warned_of(workspace):
     (workspace.folder / "prices.csv").write_text(table(CRSP))
-    assert "no column gives the splits or dividends" in workspace.write(FILES, portfolio()).invoke("check").stderr
+    assert (
+        "no column gives the splits or dividends"
+        in workspace.write(FILES, portfolio()).invoke("check").stderr
+    )
 
 
 def security(number, tickers, prices, first=0, **more):
@@ -105,7 +121,9 @@ def security(number, tickers, prices, first=0, **more):
 
 
 def test_a_permno_whose_ticker_changes_is_one_holding(workspace):
-    (workspace.folder / "a.csv").write_text(table(security(1, ["OLD", "OLD", "", *["NEW"] * 5], [100] * 7 + [110])))
+    (workspace.folder / "a.csv").write_text(
+        table(security(1, ["OLD", "OLD", "", *["NEW"] * 5], [100] * 7 + [110]))
+    )
     assert held(workspace, symbols=["OLD"]) == (11_000, {"NEW": 100})
 
 

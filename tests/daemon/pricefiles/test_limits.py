@@ -2,7 +2,6 @@
 
 import gzip
 import random
-import sys
 
 import openpyxl
 import pytest
@@ -26,7 +25,6 @@ def test_endless_lines_without_a_date_are_refused(tmp_path, monkeypatch):
     assert len(closes(write(tmp_path, "Date,A\n2020-01-02,5\n" + ",\n" * 9))) == 1
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only there does the limit on memory hold")
 def test_a_stray_cell_in_the_far_corner_of_a_sheet_is_no_crash(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = "Date", 1

@@ -42,7 +42,8 @@ PANELS = {
     "renamed by pandas": "Date,AAA,Date.1,LOW\n" + ROWS.format(""),
     "spaced": "Date,AAA,,Date,LOW\n" + ROWS.format(","),
     "symbol above the dates": "AAA US Equity,,,LOW US Equity,\n" + ROWS.format(","),
-    "symbol above the fields": "AAA US Equity,,,LOW US Equity,\nDate,PX_LAST,,Date,PX_LAST\n" + ROWS.format(","),
+    "symbol above the fields": "AAA US Equity,,,LOW US Equity,\nDate,PX_LAST,,Date,PX_LAST\n"
+    + ROWS.format(","),
     "no name for the dates": ",AAA US Equity,,LOW US Equity\n,PX_LAST,,PX_LAST\n" + ROWS.format(""),
     "each with its titles": "Security,AAA US Equity,,Security,LOW US Equity\nPeriod,D,,Period,D\n"
     "Currency,USD,,Currency,USD\nSource,X,,Source,X\n\nDate,PX_LAST,,Date,PX_LAST\n" + ROWS.format(","),
@@ -97,7 +98,9 @@ def test_a_field_never_becomes_a_stock(tmp_path, content):
 
 
 def test_every_column_is_accounted_for(workspace):
-    text = "Date,AAA,,Notes,BBB,CCC Open,Updated\n2024-03-13,5,6,x,,7,2024-04-01\n2024-03-14,5,6,y,,7,2024-04-01"
+    text = (
+        "Date,AAA,,Notes,BBB,CCC Open,Updated\n2024-03-13,5,6,x,,7,2024-04-01\n2024-03-14,5,6,y,,7,2024-04-01"
+    )
     account = "date from Date; close from AAA, BBB; left out: column 3, Notes, CCC Open, Updated; no price at all for BBB"
     assert account in invoke(write(workspace.folder, text)).stderr
     assert account in workspace.write(FILES, portfolio()).invoke("check").stdout
@@ -117,12 +120,19 @@ def test_every_column_is_accounted_for(workspace):
 )
 def test_the_open_ends_on_the_basis_of_the_close(tmp_path, header, cells):
     (row,) = shown(write(tmp_path, f"Date,{header}\n2024-03-13,{cells}"))
-    assert (row["open"], row.get("high", "104"), row.get("low", "96"), row["close"]) == ("98", "104", "96", "100")
+    assert (row["open"], row.get("high", "104"), row.get("low", "96"), row["close"]) == (
+        "98",
+        "104",
+        "96",
+        "100",
+    )
 
 
 @pytest.mark.parametrize(("header", "cells"), [("Open,High,Low", "98,104,96"), ("Open", "98")])
 def test_an_open_on_a_basis_that_no_close_has_is_left_out(workspace, header, cells):
-    rows = [f"2024-03-1{day},{cells},{close}" for day, close in zip(range(1, 5), (25, 25, 100, 100), strict=True)]
+    rows = [
+        f"2024-03-1{day},{cells},{close}" for day, close in zip(range(1, 5), (25, 25, 100, 100), strict=True)
+    ]
     path = write(workspace.folder, "\n".join([f"Date,{header},Close", *rows]))
     assert [row["open"] for row in shown(path)] == ["", "", "98", "98"]
     warning = "line 2 and 1 more (PRICES): the open, high and low do not fit"
@@ -146,14 +156,18 @@ def test_a_real_crash_keeps_its_open(tmp_path):
         ("brk-b_us_d.csv", "BRK-B", "brk-b_us_d"),
         ("^spx_d.csv", "^SPX", "^spx_d"),
         ("aaa_daily_historical-data-03-21-2024.csv", "AAA", "AAA"),
-        ("xnas-itch-20240311-20240321.ohlcv-1d.AAA.csv.zst", "AAA", "xnas-itch-20240311-20240321.ohlcv-1d.AAA.csv.zst"),
+        (
+            "xnas-itch-20240311-20240321.ohlcv-1d.AAA.csv.zst",
+            "AAA",
+            "xnas-itch-20240311-20240321.ohlcv-1d.AAA.csv.zst",
+        ),
         ("IBKR_AAA_STK_SMART.csv", "AAA", "IBKR"),
         ("CRSP_AAA.csv", "AAA", "CRSP"),
         ("WIKI-AAA.csv", "AAA", "WIKI-AAA"),
         ("tiingo_aaa.csv", "AAA", "tiingo_aaa"),
         ("CBOE_daily.csv", "CBOE", "CBOE"),
         ("NYSE_prices.csv", "NYSE_prices", "NYSE"),
-        ("AAA.xls", "AAA", "AAA.xls"),
+        ("AAA.xls", "AAA", "AAA.XLS"),
     ],
 )
 def test_an_exchange_or_a_vendor_is_not_the_ticker(name, symbol, former):
@@ -169,16 +183,22 @@ def test_a_named_zone_follows_daylight_saving(tmp_path):
     text = "date,close\n20240308  09:30:00 US/Eastern,1\n20240311 08:30:00 America/Chicago,2\n20240311 09:31:00 US/Eastern,3"
     times = [row[1] for row in closes(write(tmp_path, text))]
     assert times == ["2024-03-08T09:30:00-05:00", "2024-03-11T08:30:00-05:00", "2024-03-11T09:31:00-04:00"]
-    assert "line 3: the time zone 'America/Nowhere'" in refusal(write(tmp_path, text.replace("Chicago", "Nowhere")))
+    assert "line 3: the time zone 'America/Nowhere'" in refusal(
+        write(tmp_path, text.replace("Chicago", "Nowhere"))
+    )
 
 
 def test_databentos_trades_among_its_order_book_from_zstd(tmp_path):
     rows = [("A", 9 * 10**9), ("T", 10_500_000_000), ("R", 2**63 - 1), ("T", 11 * 10**9)]
     text = "ts_recv,ts_event,instrument_id,action,price,size,symbol\n" + "".join(
-        f"1710340209000000000,171034020{n}000000000,38,{action},{price},5,AAA\n" for n, (action, price) in enumerate(rows)
+        f"1710340209000000000,171034020{n}000000000,38,{action},{price},5,AAA\n"
+        for n, (action, price) in enumerate(rows)
     )
     path = write(tmp_path, pa.compress(text.encode(), "zstd", asbytes=True), "mbp-1.csv.zst")
-    assert closes(path) == [("AAA", "2024-03-13T14:30:01+00:00", 10.5), ("AAA", "2024-03-13T14:30:03+00:00", 11)]
+    assert closes(path) == [
+        ("AAA", "2024-03-13T14:30:01+00:00", 10.5),
+        ("AAA", "2024-03-13T14:30:03+00:00", 11),
+    ]
 
 
 def test_databentos_instruments_are_not_merged_for_lack_of_symbols(tmp_path):
