@@ -14,7 +14,8 @@ from riskmodels.model import Fallback, ModelSettings, ReturnWindow, RiskModel, S
 class Ensemble:
     """The scenario sets of all `models`, with probabilities in proportion to `weights`, or equal.
 
-    `min-worst-case-cvar` takes the sets at their worst. Every other objective pools them.
+    `min-worst-case-cvar` takes the sets at their worst. Every other objective pools them. Each model has
+    its own guards.
     """
 
     models: tuple[ModelSettings, ...] = field(
@@ -55,6 +56,7 @@ class _EnsembleModel:
         self._weights = [weight / sum(weights) for weight in weights]
 
     def update(self, window: ReturnWindow) -> tuple[Fallback, ...]:
+        window = ReturnWindow.of(window)
         return tuple(
             Fallback(f"model {number}: {each.subject}", each.used, each.reason)
             for number, member in enumerate(self._members, start=1)

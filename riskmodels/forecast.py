@@ -36,6 +36,7 @@ class Forecast:
     scenario_sets: tuple[ScenarioSet, ...]
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "symbols", tuple(self.symbols))
         object.__setattr__(self, "mean", read_only(self.mean))
         object.__setattr__(self, "covariance", read_only(self.covariance))
 
@@ -64,7 +65,7 @@ class Forecast:
 
     def of(self, symbols: tuple[str, ...], less: str | None = None) -> "Forecast":
         """The forecast of some of the symbols, or of their returns `less` those of another."""
-        if symbols == self.symbols and less is None:
+        if tuple(symbols) == self.symbols and less is None:
             return self
         columns = [self.symbols.index(symbol) for symbol in symbols]
 

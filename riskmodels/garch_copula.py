@@ -15,6 +15,7 @@ from riskmodels.copulas.gaussian import GaussianCopula
 from riskmodels.copulas.student import StudentCopula
 from riskmodels.draws import DrawSource
 from riskmodels.forecast import Forecast, ScenarioSet
+from riskmodels.guards import GuardedSettings
 from riskmodels.long_memory import MEMORY, MovingAverages
 from riskmodels.margins import tails
 from riskmodels.margins.asset import Asset
@@ -33,16 +34,18 @@ from riskmodels.model import (
     require_window,
 )
 from riskmodels.parallel import map_parts, parallel_map
+from riskmodels.risks import NODE_SHARES, NODES, Risks
 from riskmodels.simple_returns import to_simple_returns
 from riskmodels.stale import without_stale
 
+_AT_NODES = np.searchsorted(tails.SCORES, NODES)
 _COLD_START_EVERY = 5  # days
 _FEWEST_DAYS = 10  # with a price for every symbol, to fit a copula
 _LONG_MEMORY_CADENCES = (21, 252)  # only the tails are left to estimate, and nothing to select
 
 
 @dataclass(frozen=True, kw_only=True)
-class GarchCopula:
+class GarchCopula(GuardedSettings):
     """GARCH margins and a copula, estimated one after the other.
 
     Variances and loadings are filtered every day, and parameters are re-estimated every `refit_every` days.
@@ -113,11 +116,13 @@ class GarchCopula:
         """Never: a column taken on for one portfolio would change another's scenarios. A released name."""
         return False
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return GarchCopulaModel(self, seed)
 
 
 class GarchCopulaModel:
+    omits_stale_days = True
+
     def __init__(self, settings: GarchCopula, seed: int) -> None:
         self._settings = settings
         names = ["garch", "gjr", "egarch"] if settings.volatility == "auto" else [settings.volatility]
@@ -158,7 +163,7 @@ class GarchCopulaModel:
         ]
 
         if refit or symbols != known:
-            fallbacks += self._fit_copula(scores, self._copula if symbols == known else None, reselect)
+            fallbacks += self._fit_copula(scores, known, unseen, refit, reselect)
         else:
             self._advance_copula(scores)
         return tuple(fallbacks)
@@ -230,6 +235,13 @@ class GarchCopulaModel:
         sets = [ScenarioSet(self._returns(scores, days).T, weight) for weight, scores in kept[2]]
         return Forecast.from_sets(symbols, sets, horizon)
 
+    def risks(self) -> Risks:
+        shocks = np.array([asset.table[_AT_NODES] for asset in self._assets.values()])
+        means, variances = np.array([(margin.mean, margin.variance) for margin in self.margins]).T
+        returns = means[:, None] + np.sqrt(variances)[:, None] * (shocks - (shocks @ NODE_SHARES)[:, None])
+        to_simple_returns(returns.reshape(-1))
+        return Risks.of_quantiles(returns)
+
     def _returns(self, scores: Floats, days: np.typing.NDArray[np.int32]) -> Floats:
         """An asset at a time, which stays in the processor's cache."""
         assets, returns = list(self._assets.values()), np.empty(scores.shape)
@@ -269,8 +281,10 @@ class GarchCopulaModel:
             self._last_done[step], self._age[step] = today, 0
         return due
 
-    def _fit_copula(self, scores: Floats, last: Copula | None, reselect: bool) -> list[Fallback]:
-        """From `last`; failing that from cold, `last` itself, or a Gaussian copula with EWMA correlation."""
+    def _fit_copula(
+        self, scores: Floats, known: tuple[str, ...], unseen: int, refit: bool, reselect: bool
+    ) -> list[Fallback]:
+        """From the last; failing that from cold, the last itself, or a Gaussian one on EWMA correlation."""
         s, kind = self._settings, COPULAS[self._settings.copula if len(scores) > 1 else "gaussian"]
         options = CopulaOptions(
             symbols=tuple(self._assets),
@@ -281,6 +295,14 @@ class GarchCopulaModel:
             correlation=self._given_correlation(),
         )
         complete = np.ascontiguousarray(scores[:, np.isfinite(scores).all(axis=0)])
+        last = self._copula
+        if last is not None and known != options.symbols:
+            can_stay = type(last) is kind and not reselect and complete.shape[1] >= _FEWEST_DAYS
+            last = last.with_assets(known, complete, options) if can_stay else None
+            if last is not None and not refit:
+                self._copula = last
+                self._advance_copula(scores[:, scores.shape[1] - unseen :])
+                return []
         start = last if type(last) is kind and not (reselect and kind.has_structure) else None
 
         def fit(start: Copula | None) -> Copula:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmodels.forecast import Forecast
+from riskmodels.guards import GuardedSettings
 from riskmodels.model import Fallback, ReturnWindow, RiskModel, State, require_window
+from riskmodels.risks import Risks
 
 
 @dataclass(frozen=True, kw_only=True)
-class Historical:
+class Historical(GuardedSettings):
     """Historical simulation. A day on which any symbol lacks a price is left out."""
 
     window: int = 250
@@ -17,7 +19,7 @@ class Historical:
     def __post_init__(self) -> None:
         require_window(self.window, 2)
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return _HistoricalModel(self.window)
 
 
@@ -26,13 +28,15 @@ class _HistoricalModel:
         self._days = days
 
     def update(self, window: ReturnWindow) -> tuple[Fallback, ...]:
-        self._window = window
+        returns = window.returns[-self._days :]
+        self._symbols, self._scenarios = window.symbols, np.expm1(returns[~np.isnan(returns).any(axis=1)])
         return ()
 
     def forecast(self, horizon: int = 1, fresh: bool = False) -> Forecast:
-        returns = self._window.returns[-self._days :]
-        complete = returns[~np.isnan(returns).any(axis=1)]
-        return Forecast.from_scenarios(self._window.symbols, np.expm1(complete))
+        return Forecast.from_scenarios(self._symbols, self._scenarios)
+
+    def risks(self) -> Risks:
+        return Risks.of_scenarios(self._scenarios)
 
     def state(self) -> State:
         return {}

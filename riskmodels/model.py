@@ -1,14 +1,10 @@
 """The seam between the engine and any risk model."""
 
-from dataclasses import MISSING, asdict, dataclass, fields, replace
+from dataclasses import MISSING, asdict, dataclass, fields
 from typing import Any, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-from riskmodels.arrays import Floats
 from riskmodels.forecast import Forecast
-from riskmodels.realized.measures import RealizedDay
+from riskmodels.window import ReturnWindow as ReturnWindow
 
 _MAX_SCENARIOS = 10_000_000
 
@@ -29,27 +25,12 @@ class Fallback:
     reason: str
 
 
-@dataclass(frozen=True, eq=False)
-class ReturnWindow:
-    """Daily log returns, shape (days, assets), oldest first. NaN marks a day without a price.
-
-    For a model that sets `needs_intraday`, `realized` has each day's measures, or None.
-    """
-
-    symbols: tuple[str, ...]
-    dates: NDArray[np.datetime64]
-    returns: Floats
-    realized: tuple[RealizedDay | None, ...] = ()
-
-    def last(self, days: int) -> "ReturnWindow":
-        return replace(
-            self, dates=self.dates[-days:], returns=self.returns[-days:], realized=self.realized[-days:]
-        )
-
-
 class RiskModel(Protocol):
     def update(self, window: ReturnWindow) -> tuple[Fallback, ...]:
-        """Take in the days of `window` not yet seen. Its symbols may differ from the last call's."""
+        """Take in the days of `window` not yet seen. Its symbols may differ from the last call's.
+
+        The built-in models also take a DataFrame of log returns, dates by symbols.
+        """
 
     def forecast(self, horizon: int = 1, fresh: bool = False) -> Forecast:
         """The returns of the last update's symbols over `horizon` days, or one if that is all it can do.

@@ -137,7 +137,7 @@ class History:
         slots = np.arange(max(self._count - min(days, self.depth), 0), self._count) % self.depth
         columns = np.array([self._columns[symbol] for symbol in symbols], dtype=int)
         returns = self._returns.take(slots, axis=0).take(columns, axis=1)
-        return ReturnWindow(tuple(symbols), self._dates[slots].astype("datetime64[D]"), returns)
+        return ReturnWindow.unchecked(tuple(symbols), self._dates[slots].astype("datetime64[D]"), returns)
 
     def simple_return(self, symbol: str, day: date) -> float:
         """The change in the symbol's value on `day`: none without a price, as in the books."""

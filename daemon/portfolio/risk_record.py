@@ -36,18 +36,17 @@ class RiskRecord:
             return
         weights = np.array([exposure.get(symbol, 0.0) for symbol in forecast.symbols])
         tomorrow, records = context.calendar.after(day).day, context.store.records
-        columns, least = [weights], 0.0
+        columns, least = [weights], -math.inf
         for level, parts in zip(
             LEVELS, await asyncio.to_thread(_contributions, forecast, weights), strict=True
         ):
-            value_at_risk, cvar = parts.sum(axis=1).tolist()
             scale = math.exp(state.log_scales.get(level, 0.0))
-            if 0.0 < scale * value_at_risk < least:
-                scale = least / value_at_risk  # the higher level is never the smaller loss
-            least = scale * value_at_risk
-            state.awaited_var |= {f"var_{level}": least, f"raw_var_{level}": value_at_risk}
-            records.forecast(book.name, tomorrow, level / 100, (value_at_risk, cvar), scale)
-            columns += list(scale * parts)
+            corrected = _corrected(parts, weights * forecast.mean, scale, least)
+            raw, figures = parts.sum(axis=1).tolist(), corrected.sum(axis=1).tolist()
+            least = figures[0]
+            state.awaited_var |= {f"var_{level}": least, f"raw_var_{level}": raw[0]}
+            records.forecast(book.name, tomorrow, level / 100, raw, figures)
+            columns += list(corrected)
         rows = zip(forecast.symbols, np.column_stack(columns).tolist(), strict=True)
         held = {symbol: row for symbol, row in rows if symbol in exposure}
         records.contributions(book.name, tomorrow, context.instruments.labelled(held, day))
@@ -76,3 +75,15 @@ class RiskRecord:
 def _contributions(forecast: Forecast, weights: Floats) -> list[Floats]:
     """For each level, a row of contributions to VaR and a row to CVaR."""
     return [weights * np.array(forecast.tail_losses(weights, level / 100)) for level in LEVELS]
+
+
+def _corrected(parts: Floats, gains: Floats, scale: float, least: float) -> Floats:
+    """Contributions times `scale`, but with a VaR of at least `least`, which is the lower level's.
+
+    A fund of bills has a VaR near zero, or a gain, which no factor moves towards a loss. So where a figure is
+    less than the expected gain, what is scaled is half its distance from that gain.
+    """
+    units = np.where(parts.sum(axis=1, keepdims=True) < gains.sum(), (parts + gains) / 2.0, parts)
+    if (unit := units[0].sum()) <= 0.0:
+        return parts
+    return parts + max(scale - 1.0, (least - parts[0].sum()) / unit) * units

@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from typing import Any, TypeVar
@@ -73,28 +74,29 @@ class SharedModel:
             )
             window = history.window(tuple(dict.fromkeys((*universe.symbols, *index))), self._memory)
             if self._needs_measures and context.measures is not None:
-                days = (context.measures.get(day) for day in window.dates.tolist())
-                window = replace(window, realized=tuple(days))
+                days = tuple(context.measures.get(day) for day in window.dates.tolist())
+                window = ReturnWindow.unchecked(window.symbols, window.dates, window.returns, days)
             if fit := await self._in_time(lambda: self._fit(window, context.is_provisional), context):
-                fallbacks, facts, state, seconds = fit
-                self._facts = {"from": str(window.dates[0]), "to": str(window.dates[-1]), **facts}
+                fallbacks, state, encoded, seconds = fit
+                self._facts = {"from": str(window.dates[0]), "to": str(window.dates[-1]), **_facts_of(state)}
+                if guards := _guards_of(state):
+                    self._facts["guards"] = context.instruments.labelled(guards, history.day)
                 self._facts |= {"is_provisional": True} if context.is_provisional else {}
                 if not context.is_provisional:
                     context.store.records.model_state(
-                        self.key, self._description, history.day, state, seconds
+                        self.key, self._description, history.day, encoded, seconds
                     )
+                    context.store.records.loadings(self.portfolios, history.day, _loadings_of(state))
                 self._report(fallbacks, context)
         return universe
 
-    def _fit(
-        self, window: ReturnWindow, on_a_copy: bool
-    ) -> tuple[tuple[Fallback, ...], dict[str, Any], str, float]:
+    def _fit(self, window: ReturnWindow, on_a_copy: bool) -> tuple[tuple[Fallback, ...], State, str, float]:
         started = time.perf_counter()
         self._in_use = self._settings.build(self._seed) if on_a_copy else self.model
         if on_a_copy:
             self._in_use.restore(msgspec.json.decode(msgspec.json.encode(self.model.state())))
         fallbacks, state = self._in_use.update(window), self._in_use.state()
-        return fallbacks, _facts_of(state), msgspec.json.encode(state).decode(), time.perf_counter() - started
+        return fallbacks, state, msgspec.json.encode(state).decode(), time.perf_counter() - started
 
     async def _in_time(self, work: Callable[[], Result], context: Context) -> Result | None:
         # A thread cannot be stopped, so one that overran is left to finish before the model is touched again.
@@ -134,3 +136,21 @@ def _facts_of(state: State) -> dict[str, Any]:
     for number, member in enumerate(state.get("members", ()), start=1):
         figures |= {f"model {number}: {name}": value for name, value in _facts_of(member)["figures"].items()}
     return {"estimated": state.get("last_done", {}).get("refit"), "figures": figures}
+
+
+def _guards_of(state: State) -> dict[str, str]:
+    """What the guards did to each symbol. They are no failure, so they are neither logged nor counted."""
+    notes = dict(state.get("guards", {}).get("notes", ()))
+    for number, member in enumerate(state.get("members", ()), start=1):
+        for symbol, note in _guards_of(member).items():
+            notes[symbol] = "; ".join(filter(None, [notes.get(symbol), f"model {number}: {note}"]))
+    return notes
+
+
+def _loadings_of(state: State) -> dict[str, float]:
+    """The factor copula's, by block."""
+    copula = state.get("copula", {})
+    loadings = dict(zip(copula.get("names", ()), map(math.exp, copula.get("log_loadings", ())), strict=True))
+    for number, member in enumerate(state.get("members", ()), start=1):
+        loadings |= {f"model {number}: {block}": value for block, value in _loadings_of(member).items()}
+    return loadings

@@ -23,7 +23,18 @@ def build_model_report(reader: Reader, name: str) -> dict[str, Any]:
         "portfolio": name,
         **{key: row[key] for key in ("date", "seconds", "slowest_seconds")},
         **estimates,
+        "loadings": _loadings(reader, name),
     }
+
+
+def _loadings(reader: Reader, name: str) -> list[dict[str, Any]]:
+    """The range of each block's history, which `export loadings` has in full."""
+    rows = reader.rows(
+        """SELECT block, min(date) AS since, count(*) AS days, min(loading) AS least, avg(loading) AS mean,
+           max(loading) AS most FROM loadings WHERE portfolio = ? GROUP BY block ORDER BY block""",
+        name,
+    )
+    return [dict(row) for row in rows]
 
 
 def _estimates(

@@ -46,6 +46,7 @@ _STATEMENTS = {
             "settings",
             "fallbacks",
             "model_states",
+            "loadings",
             "decisions",
             "weights",
             "labels",
@@ -201,6 +202,11 @@ class Records:
         slowest = self._slowest_fits[key] = max(seconds, self._slowest_fits.get(key, 0.0))
         self._model_states[key] = (key, _json(settings), str(day), state, seconds, slowest)
 
+    def loadings(self, portfolios: Iterable[str], day: date, by_block: Mapping[str, float]) -> None:
+        self._rows["loadings"] += [
+            (name, str(day), *each) for each in by_block.items() for name in portfolios
+        ]
+
     def decision(
         self,
         portfolio: str,
@@ -256,9 +262,9 @@ class Records:
         )
 
     def forecast(
-        self, portfolio: str, day: date, level: float, raw: tuple[float, float], scale: float
+        self, portfolio: str, day: date, level: float, raw: Sequence[float], corrected: Sequence[float]
     ) -> None:
-        self._rows["forecasts"].append((portfolio, str(day), level, scale * raw[0], scale * raw[1], *raw))
+        self._rows["forecasts"].append((portfolio, str(day), level, *corrected, *raw))
 
     def contributions(self, portfolio: str, day: date, parts: Mapping[str, list[float]]) -> None:
         self._rows["contributions"] += [(portfolio, str(day), s, *figures) for s, figures in parts.items()]

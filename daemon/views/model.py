@@ -16,6 +16,14 @@ _MARGINS = (
     ("AIC", "aic", ".0f"),
     ("KS p", "ks_p_value", ".2f"),
 )
+_LOADINGS = (
+    ("Loading of", "block", ""),
+    ("Since", "since", ""),
+    ("Days", "days", ",d"),
+    ("Least", "least", ".2f"),
+    ("Mean", "mean", ".2f"),
+    ("Most", "most", ".2f"),
+)
 
 
 def model_view(data: Data) -> View:
@@ -23,6 +31,9 @@ def model_view(data: Data) -> View:
     slowest = f"at most {data['slowest_seconds']:.3f} s in the last run"
     yield Line(f"Fit time: {data['seconds']:.3f} s on that day, {slowest}")
     yield from _estimates(data)
+    if data["loadings"]:
+        yield listing(_LOADINGS, data["loadings"])
+        yield Line("`tailkeeper export loadings` has each day's.", "faint")
 
 
 def _estimates(data: Data) -> View:

@@ -39,6 +39,10 @@ class Copula(ABC):
     def fit(cls, scores: Floats, options: CopulaOptions = DEFAULTS, start: Self | None = None) -> Self:
         """Estimate from `scores`, shape (assets, days), or raise FitError. `start` had the same assets."""
 
+    def with_assets(self, before: tuple[str, ...], scores: Floats, options: CopulaOptions) -> Self | None:
+        """The copula of the symbols `before`, for those of `options`. None if it is best fitted anew."""
+        return None
+
     def advance(self, scores: Floats) -> Self:
         """The copula after one more day's `scores`. Only a dynamic one changes."""
         return self

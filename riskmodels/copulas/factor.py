@@ -11,6 +11,7 @@ from riskmodels import student
 from riskmodels.arrays import Floats
 from riskmodels.copulas.copula import DEFAULTS, Copula, CopulaOptions
 from riskmodels.copulas.correlation import correlation_of
+from riskmodels.copulas.factor_blocks import label_assets
 from riskmodels.copulas.factor_filter import run_filter
 from riskmodels.copulas.factor_margin import LOG_LOADINGS, FactorShape
 from riskmodels.draws import Draws
@@ -93,6 +94,13 @@ class FactorCopula(Copula):
         )
         return ends[_maximise(evaluate, np.clip(point, lower, upper), lower, upper).tobytes()]
 
+    def with_assets(self, before: tuple[str, ...], scores: Floats, options: CopulaOptions) -> Self | None:
+        known = {symbol: self.names[block] for symbol, block in zip(before, self.blocks, strict=True)}
+        labels = label_assets(scores, options, known)
+        if set(labels) != set(self.names) or known.keys().isdisjoint(options.symbols):
+            return None
+        return replace(self, blocks=tuple(map(self.names.index, labels)))
+
     def filter(self, days: Floats) -> tuple[Floats, Floats]:
         """For scores of shape (days, assets): each day's log density, and the path of the log loadings."""
         path = np.empty((len(days) + 1, len(self.names)))
@@ -153,17 +161,7 @@ class FactorCopula(Copula):
 
 
 def _choose_blocks(scores: Floats, options: CopulaOptions) -> tuple[tuple[int, ...], tuple[str, ...]]:
-    if not isinstance(options.groups, int):
-        named = {symbol: name for name, symbols in options.groups.items() for symbol in symbols}
-        labels = [named.get(symbol, "the rest") for symbol in options.symbols]
-    elif options.groups == 1:
-        labels = ["all"] * len(scores)
-    else:
-        from scipy.cluster import hierarchy
-
-        distances = np.sqrt(2.0 * (1.0 - correlation_of(scores)))[np.triu_indices(len(scores), 1)]
-        clusters = hierarchy.fcluster(hierarchy.linkage(distances, "ward"), options.groups, "maxclust")
-        labels = [f"block {number}" for number in clusters]
+    labels = label_assets(scores, options, {})
     names = tuple(sorted(set(labels)))
     return tuple(map(names.index, labels)), names
 

@@ -20,7 +20,8 @@ from riskmodels.model import State
 _MIN_NU, _MAX_NU = 2.5, 200.0
 _TOLERANCE = 1e-3  # in 1 / nu, well inside its standard error
 _MAX_ROUNDS = 10
-_NEIGHBOURS = 4
+_NEIGHBOURS = 4  # of each asset, in the likelihood of pairs
+_DAYS_FOR_EACH = 2  # asset, to trust the inverse of their correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +34,14 @@ class StudentCopula(Copula):
         """Alternate between the correlation for a given nu and the most likely nu for that correlation.
 
         The correlation is the fixed point of the multivariate t's EM step, rescaled to a unit diagonal:
-        an approximation to its maximum likelihood that needs no search over the matrix.
+        an approximation to its maximum likelihood that needs no search over the matrix. That step weighs
+        the days by the matrix's inverse. With few days for each asset the inverse is mostly noise, and the
+        weights wash the market's big days out, so then the scores' own correlation is used.
         """
-        if options.correlation is not None:
-            return cls(options.correlation, _pairwise_nu(scores, options.correlation))
+        given = options.correlation
+        if given is not None or scores.shape[1] < _DAYS_FOR_EACH * len(scores):
+            correlation = correlation_of(scores, options.shrinkage) if given is None else given
+            return cls(correlation, _pairwise_nu(scores, correlation))
         if start:
             correlation, nu = start.correlation, start.nu
         else:

@@ -31,11 +31,13 @@ class Dcc(CovarianceSettings):
             refit_every=self.refit_every,
         )
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return _DccModel(self, seed)
 
 
 class _DccModel(CovarianceModel[Dcc]):
+    omits_stale_days = True
+
     def __init__(self, settings: Dcc, seed: int) -> None:
         super().__init__(settings, seed)
         self._fitted = GarchCopulaModel(settings.as_copula(), seed)

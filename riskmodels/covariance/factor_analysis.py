@@ -23,7 +23,7 @@ class FactorAnalysis(CovarianceSettings):
         super().__post_init__()
         require_at_least(1, factors=self.factors)
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return _FactorModel(self, seed)
 
 

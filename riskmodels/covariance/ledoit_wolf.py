@@ -22,7 +22,7 @@ class LedoitWolf(CovarianceSettings):
 
     target: Literal["identity", "market", "constant-correlation"] = "constant-correlation"
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return _LedoitWolfModel(self, seed)
 
 

@@ -18,11 +18,13 @@ class LongMemory(CovarianceSettings):
     def memory(self) -> int:
         return max(self.window, long_memory.MEMORY)
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return _LongMemoryModel(self, seed)
 
 
 class _LongMemoryModel(CovarianceModel[LongMemory]):
+    omits_stale_days = True
+
     def __init__(self, settings: LongMemory, seed: int) -> None:
         super().__init__(settings, seed)
         self._averages = long_memory.MovingAverages(with_correlation=True)

@@ -13,11 +13,14 @@ from riskmodels.copulas.correlation import to_correlation
 from riskmodels.copulas.gaussian import GaussianCopula
 from riskmodels.draws import DrawSource
 from riskmodels.forecast import Forecast, ScenarioSet
+from riskmodels.guards import GuardedSettings
+from riskmodels.margins.tails import skew_t_quantiles
 from riskmodels.model import Fallback, ReturnWindow, State, require_scenarios, require_window
+from riskmodels.risks import NODES, Risks
 
 
 @dataclass(frozen=True, kw_only=True)
-class CovarianceSettings:
+class CovarianceSettings(GuardedSettings):
     """Scenarios are multivariate Student, with the model's mean and covariance."""
 
     window: int = 250
@@ -43,6 +46,7 @@ class CovarianceModel(ABC, Generic[Settings]):
     def __init__(self, settings: Settings, seed: int) -> None:
         self._settings = settings
         self._draws = DrawSource(seed, settings, settings.scenarios)
+        self._quantiles = skew_t_quantiles(NODES, settings.degrees_of_freedom, 0.0)
         self._symbols: tuple[str, ...] = ()
         self._day: str | None = None
         self._memory: State = {}
@@ -74,8 +78,12 @@ class CovarianceModel(ABC, Generic[Settings]):
         fallbacks = self._learn(window, returns, unseen)
         covariance = self._covariance(1)
         self._summary |= GaussianCopula(to_correlation(covariance)).summary()
-        self._summary["mean daily volatility"] = float(np.sqrt(np.diag(covariance)).mean())
+        self._deviations = np.sqrt(np.diag(covariance))
+        self._summary["mean daily volatility"] = float(self._deviations.mean())
         return fallbacks
+
+    def risks(self) -> Risks:
+        return Risks.of_quantiles(self._mean[:, None] + np.outer(self._deviations, self._quantiles))
 
     def _take_turn(self, step: str, every: int) -> bool:
         """Whether `step` is due; if so it is marked as done."""

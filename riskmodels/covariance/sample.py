@@ -13,7 +13,7 @@ from riskmodels.model import Fallback, ReturnWindow, RiskModel
 class Sample(CovarianceSettings):
     """The window's covariance, over days less one."""
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return RollingModel(self, seed)
 
 
@@ -28,7 +28,7 @@ class Ewma(CovarianceSettings):
         if not 0.5 <= self.decay < 1.0:
             raise ValueError(f"decay must be from 0.5 to below 1, such as 0.96, not {self.decay}")
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return _EwmaModel(self, seed)
 
 

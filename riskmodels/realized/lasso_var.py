@@ -35,7 +35,7 @@ class LassoVar(CovarianceSettings):
         require_at_least(20, window=self.window)
         require_at_least(1, refit_every=self.refit_every)
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return _LassoVarModel(self, seed)
 
 

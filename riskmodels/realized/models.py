@@ -29,7 +29,7 @@ class EwmaRealized(Ewma):
     needs_intraday: ClassVar[bool] = True
     window: int = WINDOW
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return _EwmaRealizedModel(self, seed)
 
 
@@ -46,7 +46,7 @@ class DccRealized(CovarianceSettings):
         require_at_least(20, window=self.window)
         require_at_least(1, refit_every=self.refit_every)
 
-    def build(self, seed: int = 1) -> RiskModel:
+    def _bare_model(self, seed: int) -> RiskModel:
         return _DccRealizedModel(self, seed)
 
 

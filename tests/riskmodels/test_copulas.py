@@ -70,3 +70,13 @@ def test_shrinkage_pulls_towards_independence():
 
 def test_a_symbols_draws_do_not_depend_on_the_others():
     assert (Draws("key", 10).by_symbol(("A", "B"))[1] == Draws("key", 10).by_symbol(("B",))[0]).all()
+
+
+@pytest.mark.parametrize("assets", [120, 240, 400])
+def test_a_student_copula_with_few_days_for_each_asset_keeps_its_correlation_and_tails(assets):
+    rng = np.random.default_rng(1)
+    normals = np.sqrt(0.3) * rng.normal(size=250) + np.sqrt(0.7) * rng.normal(size=(assets, 250))
+    scores = stats.norm.ppf(stats.t.cdf(normals / np.sqrt(rng.chisquare(6, 250) / 6), 6))
+    found = StudentCopula.fit(scores).summary()
+    assert found["mean correlation"] == pytest.approx(np.corrcoef(normals).mean(), abs=0.04)
+    assert 4 < found["nu"] < 9

@@ -8,6 +8,7 @@ from scipy import optimize, special, stats
 
 from riskmodels.copulas.copula import CopulaOptions
 from riskmodels.copulas.factor import FactorCopula
+from riskmodels.copulas.factor_blocks import label_assets
 from riskmodels.copulas.factor_margin import FactorShape
 from riskmodels.draws import Draws
 
@@ -122,3 +123,17 @@ def test_known_parameters_and_blocks_are_recovered(simulated):
     )
     again = FactorCopula.fit(np.ascontiguousarray(days.T), CopulaOptions(groups=2), found)
     assert again.means == pytest.approx(found.means, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_blocks_that_differ_only_in_their_loading_are_found(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.permutation(np.repeat([0, 1, 2], 10))
+    loadings = np.array([0.6, 1.0, 1.5])[truth, None]
+    scores = (loadings * rng.normal(size=1000) + rng.normal(size=(30, 1000))) / np.hypot(1.0, loadings)
+    assert label_assets(scores, CopulaOptions(groups=3), {}) == [f"block {block + 1}" for block in truth]
+
+
+def test_more_blocks_than_assets_gives_each_its_own():
+    scores = np.random.default_rng(1).normal(size=(2, 100))
+    assert sorted(label_assets(scores, CopulaOptions(groups=5), {})) == ["block 1", "block 2"]

@@ -48,3 +48,16 @@ def test_the_information_ratio_leaves_another_portfolios_scenarios_alone(workspa
     workspace.write(*config, portfolio("q", "max-information-ratio"), prices=prices).run()
     beside = workspace.export("weights").query("portfolio == 'p'")
     assert beside.to_numpy().tolist() == alone.to_numpy().tolist()
+
+
+def test_explain_shows_a_guard_which_is_no_fallback(workspace, caplog):
+    prices = sample_prices(3, 130)
+    prices.iloc[124:128, 0] = prices.iloc[123, 0]
+    workspace.write(
+        FILES, portfolio("p", "min-cvar", "model = { window = 120, scenarios = 200 }"), prices=prices
+    )
+    text = workspace.run().invoke("explain", "p").stdout
+    assert "Guard:     AAPL: stale prices left out: 2 of 120 days" in text
+    assert "Guard" not in workspace.invoke("explain", "p", "--date", prices.index[123]).stdout
+    assert workspace.json("status")["portfolios"]["p"]["fallbacks"] == 0
+    assert "stale prices" not in caplog.text
