@@ -7,6 +7,8 @@ import asyncio
 import selectors
 from datetime import UTC, datetime
 
+from daemon.service import listener, process
+
 
 class VirtualLoop(asyncio.SelectorEventLoop):
     def __init__(self, traveller, on_idle, allow):
@@ -46,7 +48,10 @@ def counting(wrap_future):
     return wrapped
 
 
-def install(monkeypatch, traveller, on_idle=lambda now: None, allow=lambda seconds: seconds):
+def install(monkeypatch, traveller, on_idle=lambda now: None, allow=lambda seconds: seconds, beat=900):
+    """The daemon beats, and listens for stop and reload, every `beat` seconds, so that years are quick."""
+    monkeypatch.setattr(process, "_HEARTBEAT_INTERVAL", beat)
+    monkeypatch.setattr(listener, "_INTERVAL", beat)
     monkeypatch.setattr(asyncio.events, "new_event_loop", lambda: VirtualLoop(traveller, on_idle, allow))
     monkeypatch.setattr(asyncio, "wrap_future", counting(asyncio.wrap_future))
     monkeypatch.setattr(asyncio.futures, "wrap_future", asyncio.wrap_future)

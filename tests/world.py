@@ -26,6 +26,7 @@ from daemon.feeds import DailyBars, Feed, FeedData, FeedError, FeedInfo
 from daemon.portfolio.venues import remote
 from daemon.reports import status
 from daemon.service import process
+from daemon.service.waiting import try_plan
 from daemon.store.reader import open_reader
 from tests import virtual_time
 from tests.support import portfolio
@@ -181,12 +182,10 @@ class World(ExitStack):
         World.current, self._horizon = self, instant("03-04T22:00")
         self.patch = self.enter_context(pytest.MonkeyPatch.context())
         self._traveller = self.enter_context(time_machine.travel(self._horizon, tick=False))
-        virtual_time.install(self.patch, self._traveller, allow=self._allow)
+        virtual_time.install(self.patch, self._traveller, allow=self._allow, beat=self.check_seconds)
         self.patch.setattr(remote, "_SLOWEST_POLL", timedelta(seconds=self.check_seconds))
         self.patch.setattr(control, "_PATIENCE", 0.0)
-        self.patch.setattr(
-            status, "_SILENCE_LIMIT", 2.0 * self.check_seconds
-        )  # it beats as often as it checks
+        self.patch.setattr(status, "_SILENCE_LIMIT", 2.0 * self.check_seconds)
         self.patch.setattr(logging.getLogger("daemon"), "propagate", False)
         self.callback(self.kill)
         return self
@@ -210,8 +209,7 @@ class World(ExitStack):
 
         def live():
             try:
-                if plan := process.plan_when_ready(config, self._options):
-                    process.run(plan, self._options)
+                process.run(try_plan(config), self._options)
                 self._paused.put(Killed())
             except BaseException as error:  # noqa: BLE001 (raised again in the test)
                 self._paused.put(error)

@@ -8,7 +8,8 @@ import click
 
 from daemon import __version__
 from daemon.base.errors import TailkeeperError
-from daemon.cli import control, data, operate, query, report, setup, sweep
+from daemon.cli import check, control, data, logs, operate, query, report, running, setup, sweep
+from daemon.cli.terminal import say
 
 
 class _Commands(click.Group):
@@ -16,7 +17,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(context)
         except TailkeeperError as error:
-            click.echo(f"error: {error}", err=True)
+            say(f"error: {error}", err=True)
             sys.exit(error.exit_status)
 
 
@@ -37,7 +38,10 @@ def main() -> None:
 
 for command in (
     *setup.COMMANDS,
+    check.check,
     *operate.COMMANDS,
+    *running.COMMANDS,
+    logs.logs,
     *query.COMMANDS,
     *control.COMMANDS,
     report.report,

@@ -9,14 +9,13 @@ import click
 
 from daemon.base.errors import InputError, TailkeeperError, abridge
 from daemon.cli.database import find_database
-from daemon.cli.options import DAY, config_option, portfolio_option
+from daemon.cli.options import DAY, config_option, portfolio_argument, portfolio_option
+from daemon.cli.terminal import say
 from daemon.store.lock import is_locked
 from daemon.store.reader import Reader, load_instruments, load_withheld, open_reader
 from daemon.store.requests import Request, add_request
 
 _PATIENCE = 10.0  # seconds
-
-name_argument = click.argument("name", required=False)
 
 
 def _ask(config_path: Path, request: Request) -> None:
@@ -31,14 +30,14 @@ def _ask(config_path: Path, request: Request) -> None:
         if answer and answer["is_done"] == 0:
             raise TailkeeperError(f"{answer['outcome']}.")
         if answer and answer["is_done"]:
-            click.echo(f"Done: {answer['outcome']}.")
+            say(f"Done: {answer['outcome']}.")
             return
     when = (
         "is busy, and will do it next"
         if is_running
         else "is not running, and will do it first when it starts"
     )
-    click.echo(f"Queued: {request}. The daemon {when}.")
+    say(f"Queued: {request}. The daemon {when}.")
 
 
 def _validate(reader: Reader, request: Request) -> None:
@@ -62,7 +61,7 @@ def _validate(reader: Reader, request: Request) -> None:
 
 
 @click.command()
-@name_argument
+@portfolio_argument(required=False)
 @config_option
 def pause(name: str | None, config_path: Path) -> None:
     """Cancel working orders and stop deciding, for NAME or all portfolios."""
@@ -70,7 +69,7 @@ def pause(name: str | None, config_path: Path) -> None:
 
 
 @click.command()
-@name_argument
+@portfolio_argument(required=False)
 @config_option
 def resume(name: str | None, config_path: Path) -> None:
     """Rebalance NAME or all portfolios again, after a pause, halt or liquidation."""
@@ -78,7 +77,7 @@ def resume(name: str | None, config_path: Path) -> None:
 
 
 @click.command()
-@name_argument
+@portfolio_argument(required=False)
 @config_option
 @click.option("-y", "--yes", is_flag=True, help="Do not ask for confirmation on a terminal.")
 def liquidate(name: str | None, config_path: Path, yes: bool) -> None:

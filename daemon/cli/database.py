@@ -1,14 +1,13 @@
-"""Finds a config's database, even while that config is broken and its daemon trades on."""
+"""Finds a config's database, even while that config is broken or names another, and its daemon trades on."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
-import click
-
 from daemon.base.errors import InputError
 from daemon.base.text import read_text
+from daemon.cli.terminal import warn
 from daemon.config.binding import Binder
 from daemon.config.file import load_config
 from daemon.store.lock import is_locked
@@ -16,18 +15,27 @@ from daemon.store.reader import Reader, open_reader
 
 
 def database_of(config_path: Path) -> AbstractContextManager[Reader]:
-    return open_reader(find_database(config_path))
+    return open_reader(find_database(config_path, is_for_daemon=False))
 
 
-def find_database(config_path: Path) -> Path:
+def find_database(config_path: Path, is_for_daemon: bool = True) -> Path:
+    """For the daemon, it is the one in use, even if the config has come to name another that exists."""
     try:
-        return load_config(config_path).daemon.database
+        named = load_config(config_path).daemon.database
     except InputError as error:
-        for path in _candidates(config_path):
-            if _is_run_by(path, config_path):
-                click.echo(f"warning: {error} The daemon runs on, but could not start again.", err=True)
-                return path
-        raise
+        if (path := _in_use(config_path, _candidates(config_path))) is None:
+            raise
+        warn(f"{error} The daemon runs on, but could not start again.")
+        return path
+    if named.exists() and (not is_for_daemon or is_locked(named) is not False):
+        return named
+    if path := _in_use(config_path, [*_candidates(config_path), *_locked_in(named.parent, "*.lock")]):
+        warn(f"{config_path} now names {named}, but its daemon still runs on {path}, which is used here.")
+    return path or named
+
+
+def _in_use(config_path: Path, candidates: Iterable[Path]) -> Path | None:
+    return next((path for path in candidates if _is_run_by(path, config_path)), None)
 
 
 def _candidates(config_path: Path) -> Iterator[Path]:
@@ -35,7 +43,11 @@ def _candidates(config_path: Path) -> Iterator[Path]:
         for written in re.findall(r"""data\w*\W*?["']([^"'\n]+)""", read_text(config_path)):
             yield Binder(config_path).resolve(written.strip())
     for pattern in ("*.lock", "*/*.lock"):
-        yield from (lock.with_suffix("") for lock in config_path.parent.glob(pattern))
+        yield from _locked_in(config_path.parent, pattern)
+
+
+def _locked_in(folder: Path, pattern: str) -> list[Path]:
+    return [lock.with_suffix("") for lock in folder.glob(pattern)]
 
 
 def _is_run_by(database: Path, config_path: Path) -> bool:

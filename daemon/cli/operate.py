@@ -1,22 +1,24 @@
-"""The commands that check, run and serve a config. They import what is heavy only when called."""
+"""The commands that run and serve a config. They import what is heavy only when called."""
 
 import logging
 import signal
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
-from datetime import datetime
-from functools import partial
+from datetime import date, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from daemon.base.errors import TailkeeperError, abridge
 from daemon.cli.options import DAY, config_option
 from daemon.cli.terminal import print_view
-from daemon.config.file import load_config
+from daemon.config.file import Config, load_config
+from daemon.service.stopping import Stopper
 from daemon.store.reader import open_reader
-from daemon.views.prices import survey_view
 from daemon.views.report import report_view
+
+if TYPE_CHECKING:
+    from daemon.service.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -36,62 +38,25 @@ class _Speed(click.ParamType):  # type: ignore[type-arg]
         return number / _SESSION_SECONDS if value.endswith("x") else number
 
 
-@click.command()
-@config_option
-def check(config_path: Path) -> None:
-    """Validate the config, data and database without trading."""
-    config = load_config(config_path)
-    from daemon.service import process
-    from daemon.service.data_quality import data_warnings, survey
-    from daemon.service.first_day import universes_on
-    from daemon.service.plan import FOREVER, make_plan
+class _Display(ExitStack):
+    """The log and the progress bar, in the form that suits the config of the moment."""
 
-    plan = make_plan(config)
-    if plan.feed_error:
-        raise TailkeeperError(f"the feed fails: {plan.feed_error}.")
-    if config.web.enabled:
-        config.web.token()
-    outset = process.preview(plan)
-    plan, late = outset.plan, outset.late
-    for warning in data_warnings(plan, symbols := survey(plan)):
-        click.echo(f"warning: {warning}", err=True)
-    info, span = plan.feed.info, f"{plan.days[0].day} to {plan.days[-1].day}" if plan.days else "no prices"
-    ahead = f"from {outset.day}{' on the wall clock' if info.is_live else ''}, until stopped"
-    if plan.last_day != FOREVER:
-        remaining = len(plan.calendar.between(outset.day, plan.last_day))
-        ahead = f"{outset.day} to {plan.last_day}, {remaining} trading days" if remaining else "nothing"
-    click.echo(f"Feed:      {info.label}")
-    click.echo(f"Prices:    {len(plan.symbols)} symbols, {span}, taken as {info.basis}")
-    for note in info.notes:
-        click.echo(f"           {note}")
-    click.echo(f"Market:    {plan.calendar.name}, benchmark {plan.written.benchmark or 'none'}")
-    if rates := outset.risk_free.rates:
-        series = f" on {rates.days[-1]}, the last in {rates.label}" if rates.label else ""
-        click.echo(f"Risk-free: {rates.yearly[-1]:.2%} a year{series}")
-        if plan.days and (staleness := rates.staleness(min(plan.days[-1].day, plan.last_day))):
-            click.echo(f"warning: {staleness}.", err=True)
-    click.echo(f"Database:  {config.daemon.database} ({'existing' if outset.stored else 'new'})")
-    click.echo(f"To run:    {ahead}")
-    ticker = partial(plan.listing.instruments.ticker, day=outset.day)
-    if outset.stored and late.days:
-        names = abridge(sorted({ticker(symbol) for bars in late.days for symbol in bars.closes}))
-        click.echo(f"Late:      closes of {names} from {late.days[0].day} on; any holding is valued again")
-    if late.scales:
-        click.echo(f"Rescaled:  {abridge(sorted(map(ticker, late.scales)))}; to be continued")
-    for spec, universe in zip(plan.portfolios, universes_on(plan, outset.day), strict=True):
-        model = f" on {spec.description['model']['kind']}" if spec.model else ""
-        what = f"{spec.description['objective']['kind']}{model}, rebalance {spec.settings.rebalance}"
-        broker = spec.description["broker"]["kind"] + (" with REAL MONEY" if plan.real_money else "")
-        click.echo(f"Portfolio: {spec.name}: {what}, {len(spec.symbols)} symbols, broker {broker}")
-        for why in sorted(set(universe.excluded.values())):
-            click.echo(
-                f"           waiting, {why}: "
-                f"{abridge(ticker(s) for s, r in universe.excluded.items() if r == why)}"
-            )
-        if spec.name in outset.changes:
-            click.echo(f"           changed since the last run: {', '.join(outset.changes[spec.name])}")
-    print_view(survey_view(symbols))
-    click.echo("\nOK")
+    def __init__(self, verbose: bool, quiet: bool) -> None:
+        super().__init__()
+        self._verbose, self._quiet = verbose, quiet
+
+    def open(self, config: Config, is_live: bool) -> None:
+        from daemon.cli.progress import logging_with_progress
+
+        self.close()
+        as_json = config.daemon.log_format == "json"
+        self._move = self.enter_context(logging_with_progress(self._verbose, self._quiet, is_live, as_json))
+
+    def suit(self, plan: "Plan") -> None:
+        self.open(plan.config, plan.feed.info.is_live)
+
+    def move(self, day: date, done: int, total: int | None) -> None:
+        self._move(day, done, total)
 
 
 @click.command()
@@ -114,30 +79,29 @@ def run(
     quiet: bool,
 ) -> None:
     """Run the daemon, or resume a run that was stopped."""
-    config = load_config(config_path)
-    from daemon.cli.progress import logging_with_progress
-    from daemon.reports.report import build_report
-    from daemon.service import process
-    from daemon.service.outset import find_outset
-    from daemon.service.plan import make_plan
-    from daemon.service.stopping import surviving_hangups
-    from daemon.store.writer import set_aside
+    config, stopper = load_config(config_path), Stopper()
+    with stopper.on_hangups(), _Display(verbose, quiet) as display:
+        from daemon.reports.report import build_report
+        from daemon.service import process
+        from daemon.service.outset import find_outset
+        from daemon.service.plan import Plan, make_plan
+        from daemon.service.waiting import try_plan
+        from daemon.store.writer import set_aside
 
-    as_json = config.daemon.log_format == "json"
-    options = process.Options(until and until.date(), speed, live, serves=True)
-    with surviving_hangups():
-        with logging_with_progress(verbose, quiet, True, as_json):
-            plan = make_plan(config) if fresh else process.plan_when_ready(config, options)
-        if plan is None:
-            return
-        with logging_with_progress(verbose, quiet, plan.feed.info.is_live, as_json) as on_progress:
+        options = process.Options(
+            until and until.date(), speed, live, display.move, stopper, serves=True, on_plan=display.suit
+        )
+        display.open(config, is_live=True)
+        plan = make_plan(config) if fresh else try_plan(config)
+        if isinstance(plan, Plan):
+            display.suit(plan)
             if fresh:
                 process.check_options(plan, options)
                 find_outset(plan, None)  # refuse a config that cannot run before moving anything
                 if kept := set_aside(config.daemon.database):
                     log.info("the old database is now %s", kept)
-            if not process.run(plan, replace(options, on_progress=on_progress)):
-                log.info("stopped; `tailkeeper run` resumes")
+        if not process.run(plan, options):
+            log.info("stopped; `tailkeeper run%s` resumes", " --live" * live)
     with open_reader(config.daemon.database) as reader:
         print_view(report_view(build_report(reader)))
 
@@ -163,4 +127,4 @@ def serve(config_path: Path, host: str | None, port: int | None) -> None:
         asyncio.run(server.serve(config.daemon.database, web, lambda text: click.echo(text, err=True)))
 
 
-COMMANDS = (check, run, serve)
+COMMANDS = (run, serve)

@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.text import Text
 
+from daemon.base.hints import with_config
+from daemon.cli.options import typed_config
 from daemon.service.logs import Formatter
 
 _STYLES = {logging.DEBUG: "dim", logging.WARNING: "yellow", logging.ERROR: "red"}
@@ -22,11 +24,13 @@ class _Console(Console):
 class _AboveTheBar(logging.Handler):
     def __init__(self, console: Console, level: int) -> None:
         super().__init__(level)
-        self._console = console
+        self._console, self._config = console, typed_config()
 
     def emit(self, record: logging.LogRecord) -> None:
-        has_prefix = record.levelno > logging.INFO and self.formatter is None
-        text = (f"{record.levelname.lower()}: " if has_prefix else "") + self.format(record)
+        text = self.format(record)
+        if self.formatter is None:
+            prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+            text = prefix + with_config(text, self._config)
         with suppress(OSError):  # the terminal has gone, and the log file has it all
             self._console.print(Text(text, _STYLES.get(record.levelno, "")), soft_wrap=True)
 
@@ -40,7 +44,7 @@ def logging_with_progress(
     handler = _AboveTheBar(console, logging.WARNING if quiet else logging.DEBUG)
     handler.addFilter(lambda record: getattr(record, "kind", None) != "failure")  # the command ends with it
     if is_live or as_json:
-        handler.setFormatter(Formatter(as_json))
+        handler.setFormatter(Formatter(as_json, typed_config()))
     logger.setLevel(logging.DEBUG if verbose else logging.INFO)
     logger.addHandler(handler)
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), unit, TimeRemainingColumn())

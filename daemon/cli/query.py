@@ -8,13 +8,14 @@ from pathlib import Path
 import click
 
 from daemon.cli.database import database_of, find_database
-from daemon.cli.options import DAY, config_option, json_option, portfolio_option
+from daemon.cli.options import DAY, config_option, json_option, portfolio_argument, portfolio_option
 from daemon.cli.terminal import show
 from daemon.reports import export as exports
 from daemon.reports.explain import build_explanation
 from daemon.reports.holdings import build_orders, build_positions
 from daemon.reports.models import build_model_report
 from daemon.reports.status import build_status
+from daemon.store.reader import open_reader
 from daemon.views.explanation import explanation_view
 from daemon.views.holdings import orders_view, positions_view
 from daemon.views.model import model_view
@@ -23,18 +24,19 @@ from daemon.views.status import status_view
 
 @click.command()
 @config_option
+@portfolio_option
 @json_option
 @click.option("--watch", "is_watching", is_flag=True, help="Keep a live view up, until Ctrl-C.")
-def status(config_path: Path, as_json: bool, is_watching: bool) -> None:
+def status(config_path: Path, portfolio: str | None, as_json: bool, is_watching: bool) -> None:
     """Health, equity, P&L and risk. Exits with 1 if unhealthy."""
     if is_watching:
         from daemon.cli.watch import watch
 
         with suppress(KeyboardInterrupt):
-            watch(find_database(config_path), as_json)
+            watch(find_database(config_path), portfolio, as_json)
         return
-    with database_of(config_path) as reader:
-        data = build_status(reader)
+    with open_reader(find_database(config_path)) as reader:
+        data = build_status(reader, portfolio)
     show(data, as_json, status_view)
     sys.exit(0 if data["healthy"] else 1)
 
@@ -71,7 +73,7 @@ def export(table: str, config_path: Path, portfolio: str | None) -> None:
 
 
 @click.command()
-@click.argument("name")
+@portfolio_argument(required=True)
 @config_option
 @json_option
 def models(name: str, config_path: Path, as_json: bool) -> None:
@@ -81,7 +83,7 @@ def models(name: str, config_path: Path, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("name")
+@portfolio_argument(required=True)
 @config_option
 @click.option("--date", "day", type=DAY, metavar="DATE", help="The last decision up to this day.")
 @json_option

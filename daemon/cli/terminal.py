@@ -9,18 +9,29 @@ from rich.cells import cell_len, chop_cells
 from rich.console import Console
 from rich.text import Text
 
+from daemon.base.hints import COMMAND, all_with_config, with_config
+from daemon.cli.options import typed_config
 from daemon.views.blocks import Block, Data, Line, Table, View
 
 _STYLES = {"title": "bold", "good": "bold green", "bad": "bold red", "warning": "yellow", "faint": "dim"}
 _GAP = "  "
+_GLUE = "\0"
 _WIDEST_NAME = 24  # over a column of figures; a longer one takes more lines
 
 
 def show(data: Data, as_json: bool, view: Callable[[Data], View]) -> None:
     if as_json:
-        click.echo(json.dumps(data, indent=2, allow_nan=False))
+        click.echo(json.dumps(all_with_config(data, typed_config()), indent=2, allow_nan=False))
     else:
         print_view(view(data))
+
+
+def say(message: str, err: bool = False) -> None:
+    click.echo(with_config(message, typed_config()), err=err)
+
+
+def warn(message: str) -> None:
+    say(f"warning: {message}", err=True)
 
 
 def print_view(blocks: Iterable[Block]) -> None:
@@ -39,11 +50,14 @@ def render(blocks: Iterable[Block], width: int) -> Text:
 
 
 def _wrapped(line: Line, width: int) -> list[Line]:
+    """A command stays on one line, so that it can be pasted."""
+    text = with_config(line.text, typed_config())
+    text = COMMAND.sub(lambda match: match[0].replace(" ", _GLUE), text)
     indent = line.text[: len(line.text) - len(line.text.lstrip())] + "  "
     parts = textwrap.wrap(
-        line.text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
-    return [Line(part, line.style) for part in parts or [""]]
+    return [Line(part.replace(_GLUE, " "), line.style) for part in parts or [""]]
 
 
 def _drawn(table: Table, width: int, rule: str) -> Iterator[Line]:

@@ -1,5 +1,7 @@
 """A config file's text as TOML tables, or the reason why it is none."""
 
+import hashlib
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -16,8 +18,8 @@ _STRINGS_AND_COMMENTS = re.compile(
 _TYPOGRAPHIC = "\u2018\u2019\u201c\u201d\u201e\u2013\u2014\u2212\uff1d"  # quotes, dashes, a wide =
 
 
-def read_document(path: Path) -> dict[str, Any]:
-    text = read_text(path, warns=True)
+def read_document(path: Path, warns: bool = True) -> dict[str, Any]:
+    text = read_text(path, warns)
     syntax = _STRINGS_AND_COMMENTS.sub(lambda match: "\n" * match[0].count("\n"), text)
     if line := _too_deep(syntax):
         raise InputError(
@@ -28,6 +30,11 @@ def read_document(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except ValueError as error:  # a whole number of thousands of digits is no TOMLDecodeError
         raise InputError(f"{path} is not valid TOML: {error}. {_hint(text, syntax, str(error))}") from error
+
+
+def digest_of(document: dict[str, Any]) -> str:
+    """The same for files that differ only in comments, layout or the order of their keys."""
+    return hashlib.sha256(json.dumps(document, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def _too_deep(syntax: str) -> int | None:

@@ -11,7 +11,7 @@ from typing import Literal
 from daemon.base.errors import InputError
 from daemon.base.schedule import Rebalance
 from daemon.config.binding import Binder, Table, keys_of
-from daemon.config.document import read_document
+from daemon.config.document import digest_of, read_document
 from daemon.config.web import WebSettings
 from daemon.market.rates import Unit
 
@@ -37,6 +37,10 @@ class DaemonSettings:
                 raise ValueError(f"{name} must be above 0, not {value}")
         if not 0 <= self.keep_tick_days <= 10_000:
             raise ValueError(f"keep_tick_days must be from 0 to 10,000, not {self.keep_tick_days}")
+
+    @property
+    def log_path(self) -> Path:
+        return self.log_file or self.database.with_name(f"{self.database.name}.log")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,13 +138,14 @@ class Config:
     sweep: Table
     feed: Table
     portfolios: tuple[PortfolioSettings, ...]
+    digest: str = ""  # of its file, if it has one
 
 
 def load_config(path: Path) -> Config:
     if not path.exists():
         raise InputError(f"{path} does not exist. Write one with `tailkeeper init`, or name another with -c.")
     document = read_document(path)
-    binder = Binder(path)
+    binder, digest = Binder(path), digest_of(document)
     binder.check_keys(document, (*_TABLES, "portfolio"), "top level")
     if "feed" not in document:
         raise binder.error("[feed]", 'this table is missing. Add it; kind = "sample" needs no data of yours')
@@ -170,6 +175,7 @@ def load_config(path: Path) -> Config:
         document["sweep"],
         document["feed"],
         portfolios,
+        digest,
     )
 
 

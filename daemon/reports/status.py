@@ -1,28 +1,34 @@
 """`tailkeeper status`: is it working, and where does each portfolio stand."""
 
 import json
+import shlex
 from collections.abc import Callable
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
-from daemon.base.errors import abridge
+from daemon.base.currency import currency_of
+from daemon.base.errors import InputError, abridge
 from daemon.books.state import CASH_TOLERANCE_CENTS, PortfolioState
+from daemon.config.document import digest_of, read_document
 from daemon.market.withheld import Suspect
 from daemon.reports.caveats import caveats
 from daemon.reports.risk import breach_record, budget_of, next_risk
 from daemon.store.lock import is_locked
+from daemon.store.presence import Presence, load_presence
 from daemon.store.reader import OF_DECISION, Reader, StoredPortfolio, load_instruments, load_withheld
 from daemon.store.requests import pending_requests
 
 _SILENCE_LIMIT = 60.0  # seconds without a heartbeat
 
 
-def build_status(reader: Reader) -> dict[str, Any]:
+def build_status(reader: Reader, only: str | None = None) -> dict[str, Any]:
+    """With `only`, the other portfolios and their troubles are left out."""
     state, problems = _run_state(reader)
     facts, day = reader.facts(), reader.last_closed()
     ticker = load_instruments(reader).ticker
     portfolios = {
-        each.name: _portfolio(reader, each, ticker) for each in reader.portfolios() if each.is_active
+        each.name: _portfolio(reader, each, ticker) for each in reader.portfolios(only) if each.is_active
     }
     quarantine = load_withheld(reader).quarantine
     if state == "running":
@@ -41,6 +47,8 @@ def build_status(reader: Reader) -> dict[str, Any]:
         "state": state,
         "problems": problems,
         "database": str(reader.path),
+        **_process(load_presence(reader), facts, state == "running"),
+        "currency": currency_of(facts.get("calendar")).code or None,
         **{name: facts.get(name) for name in ("feed", "clock", "money", "calendar", "last_day")},
         "date": day,
         "heartbeat": reader.value("SELECT heartbeat_at FROM runs ORDER BY id DESC LIMIT 1"),
@@ -57,7 +65,28 @@ def build_status(reader: Reader) -> dict[str, Any]:
     }
 
 
+def _process(presence: Presence | None, facts: dict[str, Any], is_running: bool) -> dict[str, Any]:
+    running = presence if is_running else None
+    return {
+        "pid": running and running.pid,
+        "log": presence and presence.log,
+        "dashboard": running and facts.get("dashboard"),
+        "config": presence and presence.config,
+        "config_changed": running is not None and _has_changed(running),
+    }
+
+
+def _has_changed(presence: Presence) -> bool:
+    if not presence.digest:  # its config came from no file
+        return False
+    try:
+        return presence.digest != digest_of(read_document(Path(presence.config), warns=False))
+    except InputError:
+        return True
+
+
 def _quarantined(ticker: str, suspect: Suspect) -> str:
+    ticker = shlex.quote(ticker)
     what = (
         "--no-action` if the action did not happen"
         if suspect.is_contradiction
@@ -76,7 +105,7 @@ def _overdue(facts: dict[str, Any]) -> list[str]:
 
 def _run_state(reader: Reader) -> tuple[str, list[str]]:
     run = reader.row("SELECT * FROM runs ORDER BY id DESC LIMIT 1")
-    resume = "`tailkeeper run` resumes it"
+    resume = f"`tailkeeper run{' --live' * (reader.facts().get('money') == 'real')}` resumes it"
     if run is None:
         return ("starting", []) if is_locked(reader.path) else ("stopped", [f"nothing has run yet; {resume}"])
     if run["state"] == "finished":
@@ -122,6 +151,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str
         "date": today["date"],
         "equity": today["equity_cents"] / 100,
         "cash": today["cash_cents"] / 100,
+        "total_return": today["equity_cents"] / opening - 1.0 if opening else None,
         "day_pnl": (today["equity_cents"] - yesterday) / 100,
         "total_pnl": (today["equity_cents"] - opening) / 100,
         "realized_pnl": today.get("realized_cents", 0) / 100,
@@ -138,6 +168,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str
         "last_decision": decision and decision["date"],
         "next_decision": reader.value("SELECT next_decision FROM portfolios WHERE name = ?", name),
         "fallbacks": reader.value("SELECT count(*) FROM fallbacks WHERE portfolio = ?", name),
+        "halt": portfolio.state.halt,
         "halted": sorted(portfolio.state.differences),
         "warnings": warnings,
         "troubles": _troubles(reader, portfolio, positions, decision, model_date),
@@ -170,12 +201,13 @@ def _troubles(
 ) -> list[str]:
     """Why the portfolio is not trading as it should."""
     state = portfolio.state
-    troubles = [f"halted: {state.halt}; `tailkeeper resume` lifts that"] if state.halt else []
+    resume = f"`tailkeeper resume -p {shlex.quote(portfolio.name)}`"
+    troubles = [f"halted: {state.halt}; {resume} lifts that"] if state.halt else []
     for symbol, difference in state.differences.items():
         gap = f"{abs(difference)} {'more' if difference > 0 else 'fewer'} shares"
         troubles.append(
-            f"{symbol} is halted: the broker has {gap} than the books; `tailkeeper accept {symbol}` "
-            "takes its count"
+            f"{symbol} is halted: the broker has {gap} than the books; "
+            f"`tailkeeper accept {shlex.quote(symbol)}` takes its count"
         )
     if state.is_short_of_cash:
         gap = f"{-state.cash_difference_cents / 100:,.2f} less cash"

@@ -10,17 +10,18 @@ from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
 from daemon.base.errors import InputError
+from daemon.base.hints import for_elsewhere, with_config
 from daemon.config.file import DaemonSettings
 
 
 class Formatter(logging.Formatter):
-    def __init__(self, as_json: bool) -> None:
+    def __init__(self, as_json: bool, config: Path | None) -> None:
         super().__init__()
-        self._as_json = as_json
+        self._as_json, self._config = as_json, config
 
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="seconds")
-        level, message = record.levelname.lower(), super().format(record)
+        level, message = record.levelname.lower(), with_config(super().format(record), self._config)
         if not self._as_json:
             return f"{time} {level:<7} {message}"
         extras = {key: value for key in ("kind", "portfolio") if (value := getattr(record, key, None))}
@@ -52,15 +53,14 @@ class _Handler(RotatingFileHandler):
 
 
 @contextmanager
-def log_file(settings: DaemonSettings) -> Iterator[None]:
-    path = settings.log_file or settings.database.with_name(f"{settings.database.name}.log")
-    size = int(settings.log_megabytes * 1e6)
+def log_file(settings: DaemonSettings, config: Path) -> Iterator[None]:
+    path, size = settings.log_path, int(settings.log_megabytes * 1e6)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         handler = _Handler(path, maxBytes=size, backupCount=settings.log_backups, encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write the log {path}: {error.strerror}. Set [daemon] log_file.") from error
-    handler.setFormatter(Formatter(settings.log_format == "json"))
+    handler.setFormatter(Formatter(settings.log_format == "json", for_elsewhere(config)))
     logger = logging.getLogger("daemon")
     logger.addHandler(handler)
     try:

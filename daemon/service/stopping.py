@@ -1,24 +1,37 @@
-"""A request to stop, which may come from a signal or another thread, even before there is an engine."""
+"""Requests to stop or reload, from a signal or another thread, even before there is an engine."""
 
 import asyncio
-import logging
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-log = logging.getLogger(__name__)
-
 
 class Stopper:
     def __init__(self) -> None:
-        self.is_requested = False
+        self.has_hangup = False
+        self._is_final = self._is_interrupted = False
         self._forward: Callable[[], object] = lambda: None
 
+    @property
+    def is_requested(self) -> bool:
+        """Whether the engine is to stop, for good or for a reload."""
+        return self._is_final or self._is_interrupted
+
     def request(self) -> None:
-        self.is_requested = True
+        self._is_final = True
         with suppress(RuntimeError):  # the loop has closed already
             self._forward()
+
+    def interrupt(self) -> None:
+        """Stop the engine, but not the process."""
+        self._is_interrupted = True
+        self._forward()
+
+    def carry_on(self) -> bool:
+        """Forget an interruption and its engine. False if the process is to stop."""
+        self._is_interrupted, self._forward = False, lambda: None
+        return not self._is_final
 
     def attach(self, stop: Callable[[], None]) -> None:
         """From now on a request, an earlier one included, calls `stop` on the running event loop."""
@@ -48,20 +61,14 @@ class Stopper:
         finally:
             restore()
 
-
-@contextmanager
-def surviving_hangups() -> Iterator[None]:
-    """SIGHUP comes from a terminal that closes, from logrotate, or from habit. None of them means stop."""
-    if not hasattr(signal, "SIGHUP") or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def tell() -> None:
-        log.warning("SIGHUP received: the daemon goes on. To take in an edited config, restart it.")
-
-    # On a thread, since the signal may have come in the middle of another line of the log.
-    before = signal.signal(signal.SIGHUP, lambda *_: threading.Thread(target=tell).start())
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGHUP, before)
+    @contextmanager
+    def on_hangups(self) -> Iterator[None]:
+        """SIGHUP comes from an operator, from logrotate, or from a terminal that closes. None means stop."""
+        if not hasattr(signal, "SIGHUP") or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        before = signal.signal(signal.SIGHUP, lambda *_: setattr(self, "has_hangup", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGHUP, before)

@@ -14,7 +14,8 @@ Description=Tailkeeper
 
 [Service]
 Type=notify
-ExecStart={command}
+ExecStart={run}
+ExecReload={reload}
 # Lines such as APCA_API_KEY_ID=..., readable only by you.
 EnvironmentFile=-{keys}
 TimeoutStartSec=15min
@@ -34,9 +35,14 @@ WantedBy=default.target
 
 def unit_file(config: Path, live: bool) -> str:
     config = config.absolute()
-    words = [sys.executable, "-P", "-m", "daemon", "run", "-c", str(config), *(["--live"] if live else [])]
+
+    def command(name: str, *options: str) -> str:
+        return " ".join(
+            map(_quote, [sys.executable, "-P", "-m", "daemon", name, "-c", str(config), *options])
+        )
+
     keys = str(config.with_name("tailkeeper.env")).replace("%", "%%").replace("\n", "")
-    return _UNIT.format(command=" ".join(map(_quote, words)), keys=keys)
+    return _UNIT.format(run=command("run", *["--live"] * live), reload=command("reload"), keys=keys)
 
 
 def notify(message: str) -> None:

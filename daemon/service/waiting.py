@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from dataclasses import dataclass
 
 from daemon.config.file import Config
 from daemon.engine.health import Health
@@ -14,7 +15,13 @@ from daemon.store.writer import Writer
 _RETRY_SECONDS = 2.0
 
 
-def try_plan(config: Config) -> Plan | FeedNotReady:
+@dataclass(frozen=True)
+class Waiting:
+    config: Config
+    reason: FeedNotReady
+
+
+def try_plan(config: Config) -> Plan | Waiting:
     """Only what has worked before is worth waiting for. Anything else is a slip, and is raised."""
     try:
         return make_plan(config)
@@ -22,20 +29,20 @@ def try_plan(config: Config) -> Plan | FeedNotReady:
         with suppress(NoDatabase), open_reader(config.daemon.database) as reader:
             had_it = "SELECT 1 FROM prices WHERE symbol = coalesce(?, symbol) LIMIT 1"
             if reader.facts().get("clock") == "wall" and reader.value(had_it, error.symbol):
-                return error
+                return Waiting(config, error)
         raise
 
 
 async def await_feed(
-    config: Config, found: Plan | FeedNotReady, store: Writer, notifier: Notifier, stopper: Stopper
+    found: Plan | Waiting, store: Writer, notifier: Notifier, stopper: Stopper
 ) -> Plan | None:
     """None if it is told to stop first. The engine announces the recovery."""
     health = Health(store, notifier)
     while not stopper.is_requested:
         if isinstance(found, Plan):
             return found
-        health.add("feed", f"the feed fails, so the daemon waits for it: {found}")
+        health.add("feed", f"the feed fails, so the daemon waits for it: {found.reason}")
         await store.commit()
         await asyncio.sleep(_RETRY_SECONDS)
-        found = await asyncio.to_thread(try_plan, config)
+        found = await asyncio.to_thread(try_plan, found.config)
     return None

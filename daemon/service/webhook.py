@@ -3,7 +3,10 @@
 import asyncio
 import logging
 from collections import deque
+from dataclasses import replace
+from pathlib import Path
 
+from daemon.base.hints import for_elsewhere, with_config
 from daemon.store.notifier import Event
 
 log = logging.getLogger(__name__)
@@ -16,38 +19,43 @@ _TIMEOUT = 10.0  # seconds, for one try and for the backlog at the end
 class Webhook:
     """Its address is a secret, and appears in no message. A webhook that fails delays nothing."""
 
-    def __init__(self, address: str | None) -> None:
-        self._address = address
-        self._backlog: deque[dict[str, str | None]] = deque(maxlen=_BACKLOG)
+    def __init__(self) -> None:
+        self._address: str | None = None
+        self._config: Path | None = None
+        self._backlog: deque[tuple[str, dict[str, str | None]]] = deque(maxlen=_BACKLOG)
         self._posting: asyncio.Task[None] | None = None
+
+    def aim(self, address: str | None, config: Path) -> None:
+        """Alerts that are on their way keep the address that they had."""
+        self._address, self._config = address, for_elsewhere(config)
 
     def post(self, alert: Event) -> None:
         if not self._address:
             return
+        alert = replace(alert, message=with_config(alert.message, self._config))
         # Slack shows `text`, in which angle brackets make mentions and links. Discord shows `content`.
         text = f"Tailkeeper {alert}"
-        self._backlog.append(
-            {
-                "kind": alert.kind,
-                "portfolio": alert.portfolio,
-                "message": alert.message,
-                "time": alert.time.isoformat(),
-                "text": text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;"),
-                "content": text.replace("@", "@\u200b")[:1900],
-            }
-        )
+        body = {
+            "kind": alert.kind,
+            "portfolio": alert.portfolio,
+            "message": alert.message,
+            "time": alert.time.isoformat(),
+            "text": text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;"),
+            "content": text.replace("@", "@\u200b")[:1900],
+        }
+        self._backlog.append((self._address, body))
         if self._posting is None or self._posting.done():
-            self._posting = asyncio.create_task(self._post_backlog(self._address))
+            self._posting = asyncio.create_task(self._post_backlog())
 
     async def close(self) -> None:
         if self._posting and (await asyncio.wait([self._posting], timeout=_TIMEOUT))[1]:
             self._posting.cancel()
 
-    async def _post_backlog(self, url: str) -> None:
+    async def _post_backlog(self) -> None:
         import aiohttp
 
         while self._backlog:
-            body = self._backlog.popleft()
+            url, body = self._backlog.popleft()
             for attempt in range(_ATTEMPTS):
                 await asyncio.sleep(0.25 * (4**attempt - 1))
                 try:

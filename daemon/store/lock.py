@@ -13,7 +13,7 @@ def take_lock(database: Path) -> BaseFileLock:
         lock.acquire(timeout=1.0)  # outlasts a reader's probe
     except Timeout:
         raise InputError(
-            f"{database} is locked by another `tailkeeper run`. Stop that one first, or point "
+            f"{database} is locked by another run. End that one with `tailkeeper stop`, or point "
             "[daemon] database at another file. `tailkeeper status` works meanwhile."
         ) from None
     return lock

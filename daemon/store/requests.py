@@ -12,11 +12,15 @@ from msgspec.json import decode, encode
 from daemon.store import schema
 from daemon.store.reader import Reader
 
+TRY_AGAIN = "That may pass by itself."  # ends a refusal that is nobody's fault
+
+_FOR_THE_PROCESS = ("stop", "reload")
+
 
 class Request(Struct, frozen=True, omit_defaults=True):
     """Without a `portfolio` it is for all. `accept` without a `symbol` is about cash."""
 
-    command: Literal["pause", "resume", "liquidate", "accept", "correct"]
+    command: Literal["pause", "resume", "liquidate", "accept", "correct", "stop", "reload"]
     portfolio: str | None = None
     symbol: str | None = None
     split: str | None = None
@@ -37,5 +41,14 @@ def add_request(path: Path, request: Request) -> int:
 
 
 def pending_requests(reader: Reader, after: int = 0) -> list[tuple[int, Request]]:
+    """Those for the engine, which wait for it across restarts."""
+    return [each for each in _unanswered(reader, after) if each[1].command not in _FOR_THE_PROCESS]
+
+
+def process_requests(reader: Reader, after: int) -> list[tuple[int, Request]]:
+    return [each for each in _unanswered(reader, after) if each[1].command in _FOR_THE_PROCESS]
+
+
+def _unanswered(reader: Reader, after: int) -> list[tuple[int, Request]]:
     rows = reader.rows("SELECT id, request FROM requests WHERE id > ? AND is_done IS NULL ORDER BY id", after)
     return [(number, decode(text, type=Request)) for number, text in rows]

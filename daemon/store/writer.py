@@ -3,7 +3,7 @@
 import asyncio
 import sqlite3
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from itertools import chain
@@ -44,6 +44,10 @@ class Writer:
         """Return once all that is recorded is on the disk."""
         await self.start_commit()
         await self._finish_commit()
+
+    def write_apart(self, records: Records) -> Future[None]:
+        """For what is no part of the books. Any thread may call it, whatever state the engine is in."""
+        return self._thread.submit(self._write, records.take())
 
     def begin_run(self) -> None:
         with schema.explained(self._path):

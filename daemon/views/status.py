@@ -1,10 +1,16 @@
 """Health, and where each portfolio stands."""
 
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from daemon.base.currency import currency_of
+from daemon.base.errors import abridge
 from daemon.views.blocks import CHANGE, MONEY, PERCENT, Data, Line, View, in_use, listing, notes, side_by_side
 from daemon.views.explanation import budget_words
 
 _STATUS = (
     ("Mode", "mode", "s"),
+    ("Return", "total_return", "+.2%"),
     ("Equity", "equity", MONEY),
     ("Cash", "cash", MONEY),
     ("P&L, last day", "day_pnl", CHANGE),
@@ -46,6 +52,7 @@ _BUDGET = (
 _OVERVIEW = (
     ("Portfolio", "name", ""),
     ("Equity", "equity", MONEY),
+    ("Return", "total_return", "+.2%"),
     ("Day's P&L", "day_pnl", CHANGE),
     ("Total P&L", "total_pnl", "+,.0f"),
     ("VaR 95%", "var_95", PERCENT),
@@ -58,7 +65,8 @@ _OVERVIEW = (
 
 
 def status_view(data: Data) -> View:
-    yield from _health(data)
+    yield from _health(data, list(_headlines(data)))
+    yield from _whereabouts(data)
     if columns := [
         (name, p | _largest_risk(p) | _live(p) | _budget(p)) for name, p in data["portfolios"].items()
     ]:
@@ -75,6 +83,8 @@ def overview(data: Data) -> View:
         rows.append(p | _budget(p) | {"name": name if p["mode"] == "active" else f"{name} ({p['mode']})"})
         if live := p["live"]:
             rows[-1] |= live | {"day_pnl": live["pnl"], "total_pnl": p["total_pnl"] + live["pnl"]}
+            if p["total_return"] is not None and (before := live["equity"] - live["pnl"]):
+                rows[-1]["total_return"] = (1.0 + p["total_return"]) * live["equity"] / before - 1.0
     if rows:
         yield listing(in_use(_OVERVIEW, rows), rows)
     if times := [row["time"] for row in rows if "time" in row]:
@@ -87,18 +97,50 @@ def overview(data: Data) -> View:
         yield Line(f"{_instant(event['time'])}  {owner}{event['message']}", "faint")
 
 
-def _health(data: Data) -> View:
+def _health(data: Data, headlines: Sequence[Line] = ()) -> View:
     position = f"books closed to {data['date']}" if data["date"] else "no day closed yet"
     position += f" of {data['last_day']}" if data["date"] and data["last_day"] else ""
     health = "Healthy" if data["healthy"] else "Unhealthy"
-    yield Line(f"{health}: {data['state']}, {position}", "good" if data["healthy"] else "bad")
+    standings = Counter(filter(None, map(_standing, data["portfolios"].values())))
+    idle = "".join(f"; {count} of {len(data['portfolios'])} {word}" for word, count in standings.items())
+    yield Line(f"{health}: {data['state']}, {position}{idle}", "good" if data["healthy"] else "bad")
     yield from (Line(f"  {problem}", "bad") for problem in data["problems"])
+    yield from headlines
+    if data["config_changed"]:
+        yield Line(
+            "The config file differs from what is running. `tailkeeper reload` takes it in.", "warning"
+        )
     if data["portfolios"]:
         yield Line(f"Feed: {data['feed']}" + ("; REAL MONEY" if data["money"] == "real" else ""))
         if job := data["next_job"]:
             yield Line(f"Next job: {job['job']} for {job['day']}, due {_instant(job['due'])}")
         if data["pending_requests"]:
             yield Line(f"Waiting for the daemon: {', '.join(data['pending_requests'])}", "warning")
+
+
+def _standing(portfolio: Data) -> str:
+    """Empty if it trades as usual."""
+    return "halted" if portfolio["halt"] else "" if portfolio["mode"] == "active" else str(portfolio["mode"])
+
+
+def _headlines(data: Data) -> Iterator[Line]:
+    currency = currency_of(data["calendar"])
+    for name, portfolio in data["portfolios"].items():
+        standing, change = _standing(portfolio).upper(), portfolio["total_return"]
+        parts = (
+            standing,
+            f"{abridge(portfolio['halted'])} HALTED" if portfolio["halted"] else "",
+            "" if change is None else f"return {change:+z.2%}",
+            f"equity {currency.amount(portfolio['equity'])}",
+        )
+        is_odd = standing or portfolio["halted"]
+        yield Line(f"{name}: {', '.join(filter(None, parts))}", "warning" if is_odd else "title")
+
+
+def _whereabouts(data: Data) -> View:
+    for label, key in (("Process id", "pid"), ("Log", "log"), ("Dashboard", "dashboard")):
+        if data[key]:
+            yield Line(f"{label}: {data[key]}")
 
 
 def _instant(text: str, length: int = 16) -> str:

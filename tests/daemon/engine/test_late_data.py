@@ -137,7 +137,8 @@ def test_a_revised_action_raises_an_alert_whose_command_books_it(world, told, no
     world.vendor.price("03-05", A=price)
     holding(world).until("03-06T22:00").vendor.actions[:] = [now] if now else []
     command = f"correct A {advice} --date 2024-03-05"
-    assert f"`tailkeeper {command}`" in world.until("03-07T15:00").problems()
+    hint = f"`tailkeeper {command} -c {world.workspace.config}`"
+    assert hint in world.until("03-07T15:00").problems()
     assert command in caveats(world)
     world.command(*command.split())
     assert (world.until("03-08T22:00").problems(), set(world.equity()), caveats(world)) == ("", {1000}, "")

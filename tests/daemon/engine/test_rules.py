@@ -92,7 +92,7 @@ def test_a_real_process_can_be_watched_stopped_and_resumed(workspace, number, st
         try:
             time.sleep(0.1)
             assert broken.json("status")["state"] == "running"
-            assert "locked by another `tailkeeper run`" in broken.refusal("run")
+            assert "locked by another run" in broken.refusal("run")
         finally:
             process.send_signal(number)
             process.send_signal(signal.SIGCONT)

@@ -1,0 +1,79 @@
+"""What `check` says of a config that can run."""
+
+from functools import partial
+
+import click
+
+from daemon.base.currency import currency_of
+from daemon.base.errors import abridge
+from daemon.cli.terminal import print_view, warn
+from daemon.service.data_quality import data_warnings, survey
+from daemon.service.first_day import universes_on
+from daemon.service.outset import Outset
+from daemon.service.plan import FOREVER
+from daemon.service.reach import reach_warnings
+from daemon.views.prices import survey_view
+
+
+def print_findings(outset: Outset) -> None:
+    for warning in data_warnings(outset.plan, symbols := survey(outset.plan)):
+        warn(warning)
+    _print_market(outset)
+    _print_books(outset)
+    _print_portfolios(outset)
+    print_view(survey_view(symbols))
+    for warning in reach_warnings(outset):
+        warn(warning)
+
+
+def _print_market(outset: Outset) -> None:
+    plan = outset.plan
+    info, span = plan.feed.info, f"{plan.days[0].day} to {plan.days[-1].day}" if plan.days else "no prices"
+    click.echo(f"Feed:      {info.label}")
+    click.echo(f"Prices:    {len(plan.symbols)} symbols, {span}, taken as {info.basis}")
+    for note in info.notes:
+        click.echo(f"           {note}")
+    click.echo(f"Market:    {plan.calendar.name}, benchmark {plan.written.benchmark or 'none'}")
+    if rates := outset.risk_free.rates:
+        series = f" on {rates.days[-1]}, the last in {rates.label}" if rates.label else ""
+        click.echo(f"Risk-free: {rates.yearly[-1]:.2%} a year{series}")
+        if plan.days and (staleness := rates.staleness(min(plan.days[-1].day, plan.last_day))):
+            warn(f"{staleness}.")
+
+
+def _print_books(outset: Outset) -> None:
+    plan, late = outset.plan, outset.late
+    ahead = f"from {outset.day}{' on the wall clock' if plan.feed.info.is_live else ''}, until stopped"
+    if plan.last_day != FOREVER:
+        remaining = len(plan.calendar.between(outset.day, plan.last_day))
+        ahead = f"{outset.day} to {plan.last_day}, {remaining} trading days" if remaining else "nothing"
+    click.echo(f"Database:  {plan.config.daemon.database} ({'existing' if outset.stored else 'new'})")
+    click.echo(f"To run:    {ahead}")
+    ticker = partial(plan.listing.instruments.ticker, day=outset.day)
+    if outset.stored and late.days:
+        names = abridge(sorted({ticker(symbol) for bars in late.days for symbol in bars.closes}))
+        click.echo(f"Late:      closes of {names} from {late.days[0].day} on; any holding is valued again")
+    if late.scales:
+        click.echo(f"Rescaled:  {abridge(sorted(map(ticker, late.scales)))}; to be continued")
+
+
+def _print_portfolios(outset: Outset) -> None:
+    plan = outset.plan
+    ticker, currency = (
+        partial(plan.listing.instruments.ticker, day=outset.day),
+        currency_of(plan.calendar.name),
+    )
+    for spec, universe in zip(plan.portfolios, universes_on(plan, outset.day), strict=True):
+        model = f" on {spec.description['model']['kind']}" if spec.model else ""
+        what = f"{spec.description['objective']['kind']}{model}, rebalance {spec.settings.rebalance}"
+        broker = spec.description["broker"]["kind"] + (" with REAL MONEY" if plan.real_money else "")
+        click.echo(f"Portfolio: {spec.name}: {what}, {len(spec.symbols)} symbols, broker {broker}")
+        cash = currency.amount(float(spec.settings.cash)) + (f" ({currency.code})" if currency.code else "")
+        click.echo(f"           opening cash {cash}")
+        for why in sorted(set(universe.excluded.values())):
+            click.echo(
+                f"           waiting, {why}: "
+                f"{abridge(ticker(s) for s, r in universe.excluded.items() if r == why)}"
+            )
+        if spec.name in outset.changes:
+            click.echo(f"           changed since the last run: {', '.join(outset.changes[spec.name])}")

@@ -1,0 +1,137 @@
+"""Runs the engines of one config: a replay, the wall clock, or the first and then the second."""
+
+import logging
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from datetime import date, timedelta
+
+from daemon.base.clock import Clock, PacedClock, ReplayClock, WallClock
+from daemon.base.schedule import jobs
+from daemon.config.components import PortfolioSpec
+from daemon.market.doubts import Doubt
+from daemon.portfolio.venues.link import stays_in_process
+from daemon.service.accounts import linked_accounts
+from daemon.service.data_quality import data_warnings, find_doubts, survey
+from daemon.service.opening import record_past
+from daemon.service.options import Options
+from daemon.service.outset import Outset, find_outset
+from daemon.service.plan import FOREVER, Plan
+from daemon.service.wiring import build_engine
+from daemon.store.notifier import Notifier
+from daemon.store.reader import to_date
+from daemon.store.writer import Writer
+
+log = logging.getLogger(__name__)
+
+
+async def run_engines(
+    outset: Outset, options: Options, store: Writer, notifier: Notifier, on_built: Callable[[], None]
+) -> None:
+    """`on_built` is called once an engine is ready to go."""
+    plan = outset.plan
+    last = min(plan.last_day, options.until or FOREVER)
+    store.records.rates(outset.risk_free.rates)
+    if outset.day > last:
+        if outset.stored:
+            await record_past(outset, store, notifier, {})
+            await store.commit()
+        log.info("nothing to do: the books are closed up to %s", plan.calendar.before(outset.day).day)
+        if outset.changes or plan.brokers.keys() - outset.stored.keys():
+            log.warning("the config has changed, but these results have not. To replay it, add --fresh.")
+        return
+    for warning in data_warnings(plan, symbols := survey(plan)):
+        log.warning("%s", warning)
+    replay_to = min(_last_replayed_day(plan, outset, store), last)
+    if outset.day <= replay_to:
+        doubts = [each for each in find_doubts(plan, symbols) if outset.first_day < each.day <= replay_to]
+        await _run_engine(outset, store, notifier, options, replay_to, doubts, on_built, is_live=False)
+    if replay_to < last and not options.stopper.is_requested:
+        outset = find_outset(plan, store.reader) if outset.day <= replay_to else outset
+        await _run_engine(outset, store, notifier, options, last, [], on_built, is_live=True)
+
+
+def _last_replayed_day(plan: Plan, outset: Outset, store: Writer) -> date:
+    """A live feed with a `start` in the past is replayed up to its latest day, once, in a new database."""
+    if not plan.feed.info.is_live:
+        return FOREVER
+    if any(name in outset.stored and not broker.accepts_replay for name, broker in plan.brokers.items()):
+        return date.min
+    if outset.stored:
+        return to_date(store.reader.facts().get("backfill_to")) or date.min
+    if outset.day >= plan.days[-1].day:
+        return date.min
+    store.records.facts(backfill_to=(day := plan.days[-2].day))
+    return day
+
+
+def _taking_part(plan: Plan, outset: Outset, is_live: bool) -> list[PortfolioSpec]:
+    """A portfolio at an outside broker that is added during a back-fill opens once that is over."""
+    is_resumed_backfill = plan.feed.info.is_live and not is_live and bool(outset.stored)
+    return [
+        spec
+        for spec in plan.portfolios
+        if not is_resumed_backfill or spec.name in outset.stored or stays_in_process(spec.broker)
+    ]
+
+
+async def _run_engine(
+    outset: Outset,
+    store: Writer,
+    notifier: Notifier,
+    options: Options,
+    last: date,
+    doubts: list[Doubt],
+    on_built: Callable[[], None],
+    is_live: bool,
+) -> None:
+    plan = outset.plan
+    calendar, info = plan.calendar, plan.feed.info
+    # The feed's own pace is for watching it go on and on. With an end in sight, results are what is wanted.
+    speed = options.speed or (info.speed if last == FOREVER else None)
+    ending = "on the wall clock" if is_live else "onwards" if last == FOREVER else f"to {last}"
+    log.info("%s from %s %s; feed: %s", "running" if is_live else "replaying", outset.day, ending, info.label)
+    total = (
+        None
+        if is_live or plan.last_day == FOREVER
+        else len(calendar.between(outset.first_day, plan.last_day))
+    )
+    done = len(calendar.between(outset.first_day, outset.day)) - 1
+
+    def on_day_closed(day: date) -> None:
+        nonlocal done
+        options.on_progress(day, done := done + 1, total)
+        store.records.facts(**{"live_to" if is_live else "replayed_to": day})
+
+    async with AsyncExitStack() as stack:
+        # A replay's clock must not go back on a restart. And nothing can happen before the first decision.
+        leads = {spec.settings.lead for spec in plan.portfolios} - {0}
+        is_at_close = (outset.day == outset.first_day and not leads) or (
+            outset.past and outset.past[-1].day >= outset.day
+        )
+        start = (calendar.session(outset.day) if is_at_close else calendar.before(outset.day)).close
+        clock: Clock = PacedClock(start, calendar, speed) if speed else ReplayClock(start)
+        if is_live:
+            clock = WallClock(plan.config.daemon.check_seconds)
+            stack.callback(clock.close)
+        notifier.now = clock.now
+        specs = _taking_part(plan, outset, is_live)
+        links = await stack.enter_async_context(
+            linked_accounts(plan, specs, outset, clock.now(), is_trial=False)
+        )
+        engine = await build_engine(
+            outset,
+            links,
+            store,
+            clock,
+            notifier,
+            doubts,
+            is_live=is_live,
+            is_watched=is_live or bool(speed),
+            on_day_closed=on_day_closed,
+        )
+        query = "SELECT job, date FROM jobs WHERE job != 'close' AND date >= ?"
+        begun = {(name, to_date(day)) for name, day in store.reader.rows(query, str(outset.day))}
+        schedule = jobs(calendar, outset.day, last, info.delay if is_live else timedelta(0), leads)
+        on_built()
+        options.stopper.attach(engine.stop)
+        await engine.run(job for job in schedule if (job.name, job.session.day) not in begun)
