@@ -1,24 +1,30 @@
 """A stand-in for Alpaca's trading and data APIs, on loopback and a thread of its own.
 
 Where Alpaca's OpenAPI descriptions are at hand, every request and successful reply is checked against them.
+
+Like the service, it matches actions by the text of a ticker, and gives the bars of whichever company has
+that ticker on `asof`. An account is a paper one, which applies no splits, unless `is_paper` is cleared.
 """
 
 import asyncio
 import json
 import threading
 import uuid
+import zlib
 from collections import Counter, deque
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import cache
 
 from aiohttp import web
 from openapi_schema_validator import OAS30Validator, oas30_format_checker
 
+from daemon.base.calendar import TradingCalendar
 from tests.support import DATA
 
 KEY, SECRET = "PKSTANDIN0KEY", "stand-in-secret-4f9a"
 FINAL = ("filled", "canceled", "expired", "rejected", "replaced")
+NEVER = "9999"
 
 
 @cache
@@ -56,6 +62,8 @@ class AlpacaServer:
         self.cash, self.positions = Decimal(cash), Counter()
         self.orders, self.activities, self.hidden_activities = {}, [], 0
         self.bars, self.actions, self.page_size = {"1Day": {}, "1Min": {}}, {}, 7
+        self.listings = []  # CUSIP, ticker, its first day, and the day after its last
+        self.is_paper, self.pending_fees = True, Counter()
         self.faults, self.is_down, self.requests = deque(), False, []
         self.on_order = None
         self.sockets, self.subscriptions, self.stream_error = {"trading": {}, "data": {}}, [], None
@@ -93,11 +101,11 @@ class AlpacaServer:
         self._call(match())
 
     def fill(self, order, price, shares, time):
-        shares = min(shares, int(order["qty"]) - int(order["filled_qty"]))
+        shares = min(shares, Decimal(order["qty"]) - Decimal(order["filled_qty"]))
         signed = shares if order["side"] == "buy" else -shares
         self.cash -= signed * Decimal(str(price))
         self.positions[order["symbol"]] += signed
-        order["filled_qty"] = str(int(order["filled_qty"]) + shares)
+        order["filled_qty"] = str(Decimal(order["filled_qty"]) + shares)
         order["status"] = "filled" if order["filled_qty"] == order["qty"] else "partially_filled"
         self._add_activity(
             time,
@@ -117,12 +125,57 @@ class AlpacaServer:
             now, activity_type=code, net_amount=amount, created_at=stamp(now), status="executed", **fields
         )
 
+    def accrue(self, field, amount, from_cash=True):
+        """A fee that is not posted yet. Whether `cash` shows it is not documented."""
+        self.pending_fees[field] += Decimal(amount)
+        self.cash -= Decimal(amount) * from_cash
+
+    def post_fees(self, from_cash=True):
+        total = sum(self.pending_fees.values())
+        self.cash += total * from_cash
+        self.pending_fees.clear()
+        self.credit("FEE", str(-total), activity_sub_type="REG")
+
+    def cancel_activity(self):
+        row = self.activities[-1][1]
+        row["status"], self.cash = "canceled", self.cash - Decimal(row["net_amount"])
+
+    def split(self, symbol, ratio):
+        """A live account keeps the fraction."""
+        if not self.is_paper:
+            before = self.positions[symbol]
+            self.positions[symbol] = before * Decimal(ratio)
+            self.credit("SPLIT", "0", symbol=symbol, qty=str(self.positions[symbol] - before))
+
+    def cash_merger(self, symbol, rate):
+        shares, deal = self.positions.pop(symbol), {"activity_sub_type": "CMA", "group_id": str(uuid.uuid4())}
+        self.credit("MA", "0", symbol=symbol, qty=str(-shares), **deal)
+        self.credit("MA", str(shares * Decimal(rate)), symbol=symbol, **deal)
+
+    def add_company(self, cusip, tickers, closes, until):
+        """`tickers` and `closes` are by the day from which each holds. It trades before `until`."""
+        days = sorted(tickers)
+        for since, end in zip(days, [*days[1:], NEVER], strict=True):
+            self.listings.append((cusip, tickers[since], since, min(end, until)))
+            if end != NEVER:
+                names = {"old_symbol": tickers[since], "new_symbol": tickers[end]}
+                self.add_action("name_changes", **names, old_cusip=cusip, new_cusip=cusip, process_date=end)
+        for session in TradingCalendar("XNYS").between(*map(date.fromisoformat, (min(closes), until))):
+            if (day := str(session.day)) < until:
+                ticker, close = (each[max(d for d in each if d <= day)] for each in (tickers, closes))
+                self.add_bar(ticker, f"{day}T05:00:00Z", close)
+
     def add_bar(self, symbol, time, close, timeframe="1Day"):
         bar = {"t": time, "o": close, "h": close, "l": close, "c": close, "v": 10**6, "n": 1, "vw": close}
         self.bars[timeframe].setdefault(symbol, []).append(bar)
 
     def add_action(self, group, **fields):
-        cusips = {name.replace("symbol", "cusip"): "000000000" for name in fields if name.endswith("symbol")}
+        """A symbol whose CUSIP is not given has one of its own."""
+        cusips = {
+            name.replace("symbol", "cusip"): f"{zlib.crc32(symbol.encode()):09x}"
+            for name, symbol in fields.items()
+            if name.endswith("symbol")
+        }
         self.actions.setdefault(group, []).append({"id": str(uuid.uuid4()), **cusips, **fields})
 
     def push(self, *messages):
@@ -217,7 +270,8 @@ class AlpacaServer:
         return web.json_response(reply)
 
     async def _account(self, _):
-        return self.account | {"cash": str(self.cash), "buying_power": str(2 * self.cash)}
+        fees = {name: str(self.pending_fees[name]) for name in ("pending_reg_taf_fees", "accrued_fees")}
+        return self.account | fees | {"cash": str(self.cash), "buying_power": str(2 * self.cash)}
 
     async def _positions(self, _):
         figures = (
@@ -241,9 +295,13 @@ class AlpacaServer:
             return refusal(422, "client_order_id must be unique")
         if (
             body.get("position_intent") == "sell_to_close"
-            and int(body["qty"]) > self.positions[body["symbol"]]
+            and Decimal(body["qty"]) > self.positions[body["symbol"]]
         ):
             return refusal(403, "insufficient qty available for order")
+        if not body["symbol"].replace(".", "").isalpha():
+            return refusal(422, f'asset "{body["symbol"]}" not found')
+        if Decimal(body["qty"]) % 1 and (body["type"], body["time_in_force"]) != ("market", "day"):
+            return refusal(422, "fractional orders must be market orders for the day")
         if (limit := Decimal(body.get("limit_price", 0))) >= 1 and limit != round(limit, 2):
             return refusal(422, "sub-penny increment does not fulfill minimum pricing criteria")
         order = self.orders[body["client_order_id"]] = {"limit_price": None, **body}
@@ -293,14 +351,24 @@ class AlpacaServer:
 
     async def _bars(self, request):
         query, now = request.query, stamp(datetime.now(UTC))
-        bars = self.bars[query["timeframe"]]
+        bars, symbols = self.bars[query["timeframe"]], query["symbols"].split(",")
+        if wrong := [symbol for symbol in symbols if not symbol.replace(".", "").isalpha()]:
+            return refusal(400, f"invalid symbol: {wrong[0]}")
         rows = [
-            (s, bar)
-            for s in query["symbols"].split(",")
-            for bar in bars.get(s, [])
-            if query["start"] <= bar["t"] <= now
+            (symbol, bar)
+            for symbol in symbols
+            for ticker, since, until in self._names(symbol, query.get("asof", now[:10]))
+            for bar in bars.get(ticker, [])
+            if query["start"] <= bar["t"] <= now and since <= bar["t"][:10] < until
         ]
         return self._page(request, "bars", rows)
+
+    def _names(self, symbol, asof):
+        """Those of the company that has `symbol` on `asof`. If none has, the text alone counts."""
+        owners = [
+            c for c, ticker, since, until in self.listings if ticker == symbol and since <= asof < until
+        ]
+        return [rest for cusip, *rest in self.listings if cusip in owners] or [(symbol, "", NEVER)]
 
     async def _actions(self, request):
         query, symbols = request.query, set(request.query["symbols"].split(","))
@@ -308,8 +376,10 @@ class AlpacaServer:
             (group, row)
             for group, each in self.actions.items()
             for row in each
-            if query["start"] <= row["process_date"] <= query["end"] and symbols & set(map(str, row.values()))
+            if query["start"] <= row["process_date"] <= query["end"]
+            if symbols & {value for name, value in row.items() if name.endswith("symbol")}
         ]
+        rows.sort(key=lambda each: each[1]["process_date"])
         return self._page(request, "corporate_actions", rows)
 
     async def _trade_updates(self, request):

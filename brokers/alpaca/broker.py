@@ -14,6 +14,7 @@ from brokers.broker import Account, Activity, Broker, BrokerError, BrokerSetupEr
 from brokers.costs import Costs
 from brokers.money import cents, exact
 from brokers.orders import Fill, Order, OrderReport, OrderStatus
+from brokers.symbols import spelt
 
 # Any other status, known or not, may still lead to a fill.
 _FINAL = {
@@ -75,7 +76,7 @@ class AlpacaBroker(Broker):
     async def submit(self, order: Order) -> None:
         body = {
             "client_order_id": order.id,
-            "symbol": order.symbol,
+            "symbol": spelt(order.symbol),
             "qty": str(abs(order.quantity)),
             "side": "buy" if order.quantity > 0 else "sell",
             # Without this, selling what is not held would open a short.

@@ -1,6 +1,7 @@
 """Requests and sockets to Alpaca: keys, rate limits, retries, and errors that never show a key."""
 
 import asyncio
+import re
 import time
 from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
@@ -11,6 +12,7 @@ import msgspec
 
 from brokers.alpaca.login import Login
 from brokers.broker import BrokerError, BrokerSetupError
+from brokers.proxy import proxy_for
 
 _ATTEMPTS = 3
 _FIRST_BACKOFF = 0.2  # seconds
@@ -48,7 +50,13 @@ class Client:
             await asyncio.sleep(max(wait, _FIRST_BACKOFF * (2**attempt - 1)))
             try:
                 async with self._session.request(
-                    method, self._url + path, params=query, json=body, headers=headers, allow_redirects=False
+                    method,
+                    self._url + path,
+                    params=query,
+                    json=body,
+                    headers=headers,
+                    proxy=proxy_for(self._url),
+                    allow_redirects=False,
                 ) as response:
                     status, content = response.status, await response.read()
                     self._note_limit(status, response.headers)
@@ -73,12 +81,15 @@ class Client:
     @asynccontextmanager
     async def socket(self, url: str) -> AsyncIterator[aiohttp.ClientWebSocketResponse]:
         try:
-            async with self._session.ws_connect(url, heartbeat=_PING_INTERVAL) as socket:
+            async with self._session.ws_connect(
+                url, proxy=proxy_for(url), heartbeat=_PING_INTERVAL
+            ) as socket:
                 yield socket
         except (aiohttp.ClientError, TimeoutError, ConnectionError) as error:
             raise BrokerError(f"cannot reach Alpaca's stream: {self._describe(error)}") from None
 
     def scrub(self, text: str) -> str:
+        text = re.sub(r"(?<=://)\S*@", "", text)  # a proxy's password
         return " ".join(text.replace(self.secret, "***").replace(self.key, "***").split())[:200]
 
     def _describe(self, error: Exception) -> str:

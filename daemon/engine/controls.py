@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import date
 
-from daemon.engine.screen import Screen
+from daemon.engine.rulings import Rulings
 from daemon.market.actions import Action, Kind, parse_ratio
 from daemon.market.notices import Notice
 from daemon.portfolio.book import UNCONFIRMED, Book, Context
@@ -22,11 +22,11 @@ class Controls:
     def __init__(
         self,
         portfolios: Sequence[Portfolio],
-        screen: Screen,
+        rulings: Rulings,
         context: Context,
         review: Callable[[], Awaitable[None]],
     ) -> None:
-        self._portfolios, self._screen, self._context, self._review = portfolios, screen, context, review
+        self._portfolios, self._rulings, self._context, self._review = portfolios, rulings, context, review
         self._last_id = 0
 
     async def obey(self) -> None:
@@ -54,7 +54,7 @@ class Controls:
         waiting = {each.instrument for each in doubts if request.day in (None, each.day)}
         if request.day is None:
             waiting.update(
-                self._screen.quarantine, *(each.book.state.differences for each in self._portfolios)
+                self._rulings.quarantine, *(each.book.state.differences for each in self._portfolios)
             )
         return request.symbol and self._context.instruments.among(
             request.symbol, request.day or date.max, waiting
@@ -86,8 +86,8 @@ class Controls:
             failures.append(f"an action of {ticker} awaits its price, and may explain the shares")
         elif symbol in self._context.history.prices:  # shares without a price could not be valued
             outcomes += [accept_shares(book, symbol, reference) for book in books]
-        if symbol in self._screen.quarantine:
-            self._screen.accept(symbol)
+        if symbol in self._rulings.quarantine:
+            self._rulings.accept(symbol)
             outcomes.append(f"the move in {ticker} is taken as real")
         elif self._context.doubts.dismiss(symbol):
             outcomes.append(f"the actions of {ticker} stay as they were booked")
@@ -95,7 +95,7 @@ class Controls:
 
     def _correct(self, request: Request, symbol: str) -> list[str]:
         """What the operator books is held against the prices like any other action."""
-        suspect, doubts = self._screen.quarantine.get(symbol), self._context.doubts
+        suspect, doubts = self._rulings.quarantine.get(symbol), self._context.doubts
         if request.day:
             day = request.day
             if not any((each.instrument, each.day) == (symbol, day) for each in doubts.still_open()):
@@ -112,12 +112,12 @@ class Controls:
             actions.append(Action(kind, ticker, day, amount=abs(request.dividend)))
         booked = " and ".join(f"a {action.terms}" for action in actions) or "nothing"
         if request.day:
-            self._screen.revise([Notice(action, symbol, source="revision") for action in actions])
+            self._rulings.revise([Notice(action, symbol, source="revision") for action in actions])
             return [f"{booked} of {ticker} is booked on {day}, if the prices agree"]
         if actions or request.no_action:
-            self._screen.explain(symbol, [Notice(action, symbol, source="operator") for action in actions])
+            self._rulings.explain(symbol, [Notice(action, symbol, source="operator") for action in actions])
         else:
-            self._screen.reject_prices(symbol)
+            self._rulings.reject_prices(symbol)
         return [f"{ticker} leaves quarantine with {booked} booked on {day}, if the prices then agree"]
 
 

@@ -11,7 +11,6 @@ from daemon.market.bars import DailyBars
 from daemon.portfolio.book import Context
 
 _GRACE = timedelta(minutes=10)  # for the rest of a day's symbols, once half of them have come
-_LATELY = 5  # days without a price, for which one is still asked for between the sessions' own fetches
 
 
 class LiveSource:
@@ -112,8 +111,7 @@ class LiveSource:
         pause = timedelta(seconds=4 * self._feed.info.poll_seconds)
         if self._clock.now() < self._fetch_after + pause or self._history.day is None:
             return False
-        missed = self._screen.expected(self._history.day) - self._history.recent[-1].closes.keys()
-        return bool(self._screen.quarantine) or any(self._history.silence(s) <= _LATELY for s in missed)
+        return self._screen.is_waiting(self._history.day)
 
     async def _fetch(self, finished: date, opened: date) -> None:
         """Recent days are asked for again, to catch whatever came late or was corrected."""

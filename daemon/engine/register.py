@@ -1,6 +1,5 @@
 """The actions that are in the books, and how a feed's differ from them."""
 
-from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 
@@ -8,7 +7,7 @@ from msgspec.structs import replace
 
 from daemon.engine.reception import News
 from daemon.market.doubts import Doubt, repeats
-from daemon.market.notices import Notice, countable, with_splits_joined
+from daemon.market.notices import Notice, Numbering, countable, with_splits_joined
 from daemon.market.revisions import Revision, compare_notices
 from daemon.portfolio.book import Context
 from daemon.store.reader import load_notices
@@ -18,10 +17,10 @@ class Register:
     def __init__(self, context: Context) -> None:
         self._context, self._doubts = context, context.doubts
         self._booked: dict[str, list[Notice]] = {}
-        self._counts: Counter[str] = Counter()
-        for notice in load_notices(context.store.reader, context.instruments):
+        stored = load_notices(context.store.reader, context.instruments)
+        self._numbering = Numbering(stored)
+        for notice in stored:
             self._booked.setdefault(notice.instrument, []).append(notice)
-            self._counts[notice.action.id] += 1
 
     def between(self, instrument: str, after: date, until: date) -> list[Notice]:
         booked = self._booked.get(instrument, ())
@@ -29,8 +28,7 @@ class Register:
 
     def enter(self, notice: Notice) -> Notice:
         """Store it, under a number of its own."""
-        self._counts[notice.action.id] += 1
-        notice = replace(notice, number=self._counts[notice.action.id])
+        notice = self._numbering.next(notice)
         self._booked.setdefault(notice.instrument, []).append(notice)
         self._context.store.records.notice(notice)
         return notice

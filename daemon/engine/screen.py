@@ -11,6 +11,7 @@ from datetime import date, timedelta
 
 from msgspec.structs import replace
 
+from daemon.engine.docket import Docket
 from daemon.engine.late_closes import LateCloses
 from daemon.engine.reception import News
 from daemon.engine.register import Register
@@ -19,11 +20,9 @@ from daemon.market.bars import DailyBars
 from daemon.market.doubts import Doubt
 from daemon.market.moves import Move, jump_limit, moves_across
 from daemon.market.notices import Notice, in_order
-from daemon.market.withheld import Misprint, Suspect, Withheld
-from daemon.portfolio.book import QUARANTINED, UNCONFIRMED, Context
-from daemon.store.reader import load_withheld
+from daemon.market.withheld import Suspect
+from daemon.portfolio.book import Context
 
-_LARGE_DIVIDEND = 0.1  # of the price
 _LATELY = 5  # days
 
 
@@ -31,20 +30,20 @@ class Screen:
     """Its methods return the notices that they admit. Book those before anything is committed."""
 
     def __init__(
-        self, context: Context, max_jump: float, benchmark: str | None, held: Callable[[], Collection[str]]
+        self,
+        context: Context,
+        docket: Docket,
+        max_jump: float,
+        benchmark: str | None,
+        held: Callable[[], Collection[str]],
     ) -> None:
         """`held` gives the instruments that the portfolios hold."""
         self.benchmark, self._held_shares = benchmark, held
         self._context, self._history, self._doubts = context, context.history, context.doubts
         self._limit, self.register = jump_limit(max_jump), Register(context)
-        self._state: Withheld = load_withheld(context.store.reader)
+        self._docket, self._state = docket, docket.state
         self._late = LateCloses(context, self.register, self._state, self._limit)
         self._news = News(date.min, [])
-        self._save()
-
-    @property
-    def quarantine(self) -> dict[str, Suspect]:
-        return self._state.quarantine
 
     def unsettled_since(self) -> date:
         return self._state.since
@@ -53,9 +52,14 @@ class Screen:
         """The instruments from which a close on `day` is to be expected."""
         history, held = self._history, self._held_shares()
         ending = {each.instrument for each in self._state.notices if each.is_ending}
-        found = {s for s in history.prices if s in held or history.silence(s) <= _LATELY}
+        found = {s for s in history.prices if s in held or self._was_priced_lately(s)}
         found |= {each.other for each in self._state.notices if each.other and each.day == day}
         return found - history.ended - ending
+
+    def is_waiting(self, day: date) -> bool:
+        """Whether the feed may yet end a quarantine, or give a close of `day` that it has missed."""
+        missed = self.expected(day) - self._history.recent[-1].closes.keys()
+        return bool(self._state.quarantine) or any(map(self._was_priced_lately, missed))
 
     def believable(self, prices: Mapping[str, float]) -> dict[str, float]:
         """For prices during the day, which alone send no symbol to quarantine."""
@@ -69,7 +73,7 @@ class Screen:
         before = state.notices
         kept = [each for each in before if each.source != "feed" or each.day < news.first]
         state.notices = in_order(kept + self.register.sift(news, state.refused, kept))
-        self._save()
+        self._docket.save()
         return [each for each in state.notices if each not in before]
 
     def review(self) -> list[Notice]:
@@ -84,16 +88,18 @@ class Screen:
             for bars in news.days:
                 if bars.day < last_day and symbol in bars.closes and symbol not in stored.get(bars.day, ()):
                     self._late.fill_gap(symbol, bars, news)
-            if not any(each.day <= last_day for each in self._pending(symbol)):  # or that is contradicted
+            if not any(
+                each.day <= last_day for each in self._docket.pending(symbol)
+            ):  # or that is contradicted
                 admitted += self._catch_up(symbol, news.days)
-        self._save()
+        self._docket.save()
         return admitted
 
     def release(self, is_confirmed: Callable[[Sequence[Notice]], bool]) -> list[Notice]:
         """Admit the notices that need no close, and those that `is_confirmed` vouches for."""
         admitted: list[Notice] = []
         for symbol in dict.fromkeys(each.instrument for each in self._state.notices):
-            pending = self._pending(symbol)
+            pending = self._docket.pending(symbol)
             is_free = symbol not in self._state.suspects
             is_vouched = is_free and is_confirmed(pending)
             for each in pending:
@@ -102,7 +108,7 @@ class Screen:
                     self._history.apply(each)
                     admitted += self._admit([replace(each, price=self._history.prices.get(symbol, 0.0))])
         if admitted:
-            self._save()
+            self._docket.save()
         return admitted
 
     def close(self, bars: DailyBars) -> tuple[DailyBars, list[Notice]]:
@@ -123,65 +129,35 @@ class Screen:
         admitted, withheld = self._admit_late_notices(), set()
         for symbol in self._givers_last(s for s in doubted if s in bars.closes or self._ends(s, bars.day)):
             found = (
-                None if symbol in self.quarantine else self._judge(symbol, bars, *history.last_close(symbol))
+                None
+                if symbol in self._state.quarantine
+                else self._judge(symbol, bars, *history.last_close(symbol))
             )
             withheld |= {symbol} if found is None else set()
             for each in found or ():
                 history.apply(each)
                 admitted.append(each)
-        self._save()
+        self._docket.save()
         return bars.only(bars.closes.keys() - withheld), admitted
 
     def presume_delisted(self, symbol: str, day: date) -> list[Notice]:
         ticker, (since, _) = self._context.instruments.ticker(symbol, day), self._history.last_close(symbol)
         price = self._history.prices[symbol]
         self._state.presumed[symbol] = day
-        self._save()
+        self._docket.save()
         cure = "If that is wrong, add its prices or its delisting to the feed; a replay then needs --fresh"
         message = f"{ticker} had no price after {since}, and was closed out at {price:g} on {day}. {cure}"
         self._doubts.keep(Doubt("presumed", symbol, day, message))
         notice = Notice(Action("delisting", ticker, day), symbol, source="presumed", price=price)
         return [self.register.enter(notice)]
 
-    def accept(self, symbol: str) -> None:
-        """The operator takes the withheld close and its actions as true."""
-        self._state.suspects[symbol].is_accepted = True
-        self._save()
-
-    def reject_prices(self, symbol: str) -> None:
-        """The operator says that the withheld closes are wrong."""
-        suspect = self._state.suspects.pop(symbol)
-        until = max(self._history.day or date.min, suspect.since)
-        self._state.misprints[symbol] = Misprint(suspect.since, until, suspect.price)
-        self._save()
-
-    def explain(self, symbol: str, notices: Sequence[Notice]) -> None:
-        """The operator says what happened. That replaces any action which the prices have contradicted."""
-        state = self._state
-        if suspect := state.suspects.pop(symbol, None):
-            own = [each for each in self._pending(symbol) if each.source != "feed"]
-            blamed = [e for e in self._pending(symbol) if e.day <= suspect.since and self._is_large(e)]
-            blamed = blamed if suspect.is_contradiction else []
-            state.refused += [each for each in blamed if each.source == "feed"]
-            state.notices = [each for each in state.notices if each not in own + blamed]
-        self._hold(notices)
-
-    def revise(self, notices: Sequence[Notice]) -> None:
-        """The operator books what the feed has changed. It takes the place of an earlier try."""
-        tried = {(each.instrument, each.day, each.source) for each in notices}
-        self._state.notices = [e for e in self._state.notices if (e.instrument, e.day, e.source) not in tried]
-        days = {(each.instrument, each.day, each.kind == "split") for each in notices}
-        self._doubts.drop(lambda d: d.is_open and (d.instrument, d.day, d.kind == "revised split") in days)
-        self._hold(notices)
-
-    def _hold(self, notices: Sequence[Notice]) -> None:
-        self._state.notices = in_order([*self._state.notices, *notices])
-        self._save()
-
     def _catch_up(self, symbol: str, days: Sequence[DailyBars]) -> list[Notice]:
         """Take its closes after the last stored one, for as long as they can be believed."""
         (last_day, last), admitted = self._history.last_close(symbol), []
-        told, suspect = [bars.day for bars in days if symbol in bars.closes], self.quarantine.get(symbol)
+        told, suspect = (
+            [bars.day for bars in days if symbol in bars.closes],
+            self._state.quarantine.get(symbol),
+        )
         if told and suspect and suspect.since > told[-1] and not self._ends(symbol, suspect.since):
             self._release(symbol)  # the feed has taken the close back
         for bars in [bars for bars in days if bars.day > last_day]:
@@ -198,8 +174,8 @@ class Screen:
                 break
         return admitted
 
-    def _pending(self, symbol: str) -> list[Notice]:
-        return [each for each in self._state.notices if each.instrument == symbol]
+    def _was_priced_lately(self, symbol: str) -> bool:
+        return self._history.silence(symbol) <= _LATELY
 
     def _givers_last(self, symbols: Iterable[str]) -> list[str]:
         """A deal is valued at the price of what it gives, so that is judged first."""
@@ -207,26 +183,20 @@ class Screen:
         return sorted(symbols, key=lambda symbol: (symbol in givers, symbol))
 
     def _is_in_doubt(self, symbol: str, day: date) -> bool:
-        suspect = self.quarantine.get(symbol)
-        is_unconfirmed = any(e.day < day and self._is_large(e) for e in self._pending(symbol))
-        is_unconfirmed |= any(e.day == day and e.kind == "split" for e in self._pending(symbol))
+        suspect = self._state.quarantine.get(symbol)
+        is_unconfirmed = any(e.day < day and self._docket.is_large(e) for e in self._docket.pending(symbol))
+        is_unconfirmed |= any(e.day == day and e.kind == "split" for e in self._docket.pending(symbol))
         return is_unconfirmed or bool(suspect and suspect.since <= day)
 
     def _ends(self, symbol: str, day: date) -> bool:
-        return any(each.is_ending and each.day <= day for each in self._pending(symbol))
-
-    def _is_large(self, notice: Notice) -> bool:
-        if notice.kind in ("dividend", "refund"):
-            price = self._history.prices.get(notice.instrument, math.inf)
-            return abs(notice.action.cash) > _LARGE_DIVIDEND * price
-        return notice.kind in ("split", "spin-off", "merger")
+        return any(each.is_ending and each.day <= day for each in self._docket.pending(symbol))
 
     def _needs_close(self, notice: Notice) -> bool:
         """A replay's files were checked before it began. A deal needs the close even so, for its value."""
         is_checked = bool(notice.action.origin) and not self._context.is_live
         is_late = notice.day <= self._history.last_close(notice.instrument)[0]
         is_priced = notice.instrument in self._history.prices
-        needs_check = notice.source != "feed" or (self._is_large(notice) and not is_checked)
+        needs_check = notice.source != "feed" or (self._docket.is_large(notice) and not is_checked)
         return is_priced and (is_late or bool(notice.other) or needs_check)
 
     def _is_misprint(self, symbol: str, bars: DailyBars) -> bool:
@@ -238,7 +208,7 @@ class Screen:
 
     def _judge(self, symbol: str, bars: DailyBars, last_day: date, last: float) -> list[Notice] | None:
         """The notices that this close confirms. None if it is not to be believed."""
-        due = [each for each in self._pending(symbol) if each.day <= bars.day]
+        due = [each for each in self._docket.pending(symbol) if each.day <= bars.day]
         if not last:
             return self._admit(due)
         if any(self._is_in_doubt(each.other, each.day) for each in due if each.other):
@@ -275,7 +245,7 @@ class Screen:
         admitted, history = [], self._history
         for symbol in dict.fromkeys(each.instrument for each in self._state.notices):
             last_day, last = history.last_close(symbol)
-            if not (late := [each for each in self._pending(symbol) if each.day <= last_day]):
+            if not (late := [each for each in self._docket.pending(symbol) if each.day <= last_day]):
                 continue
             booked = self.register.between(symbol, date.min, last_day)
             moves = [m for m in moves_across(booked + late, list(history.recent)) if m.day >= late[0].day]
@@ -292,7 +262,7 @@ class Screen:
                 guess = replace(each, price=last, other_price=history.prices.get(each.other or "", 0.0))
                 admitted += self._admit([priced.get(each, guess)])
         for symbol, suspect in list(self._state.suspects.items()):
-            if suspect.since <= history.last_close(symbol)[0] and not self._pending(symbol):
+            if suspect.since <= history.last_close(symbol)[0] and not self._docket.pending(symbol):
                 self._release(symbol)  # the feed has taken the late action back
         return admitted
 
@@ -310,7 +280,8 @@ class Screen:
     def _suspect(self, move: Move) -> None:
         symbol, is_contradiction = move.instrument, move.is_contradiction(self._limit)
         reason = move.describe(self._context.instruments.ticker(symbol))
-        before = self.quarantine.get(symbol)
+        reason += f" ({move.doubt})" if move.doubt else ""
+        before = self._state.quarantine.get(symbol)
         self._state.suspects[symbol] = Suspect(
             move.day, move.close, reason, is_contradiction=is_contradiction
         )
@@ -351,10 +322,3 @@ class Screen:
         self._doubts.announce(Doubt("presumed", move.instrument, day, message), again=True)
         action = Action("delisting", ticker, max(move.day, day + timedelta(days=1)), amount=move.worth)
         return [Notice(action, move.instrument, source="presumed")]
-
-    def _save(self) -> None:
-        state, withheld = self._state, self._context.withheld
-        withheld.clear()
-        withheld |= dict.fromkeys(self.quarantine, QUARANTINED)
-        withheld |= {each.instrument: UNCONFIRMED for each in state.notices if self._is_large(each)}
-        self._context.store.records.withheld(state)

@@ -63,6 +63,9 @@ class FeedInfo:
     notes: tuple[str, ...] = ()
     """How it understood its data, for `tailkeeper check`."""
 
+    means_todays_owner: bool = False
+    """Whether a symbol in the config is the company that has the ticker today, rather than at `start`."""
+
 
 class Feed(ABC):
     info: FeedInfo

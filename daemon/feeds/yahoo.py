@@ -2,16 +2,20 @@
 
 import asyncio
 import importlib.util
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
 
+from brokers.symbols import spelt
 from daemon.base.calendar import TradingCalendar
 from daemon.feeds.feed import Feed, FeedData, FeedError, FeedInfo, FeedSetupError
+from daemon.feeds.yahoo_chart import Row, download
+from daemon.feeds.yahoo_checks import dividend_doubts, split_factors
 from daemon.market.actions import Action, split_ratio
 from daemon.market.bars import DailyBars
+
+_LEAD = timedelta(days=380)  # so that even a yearly dividend can be held against the one before
+_EXCHANGES = (".F", ".L", ".T", ".V")  # Yahoo's suffixes that look like a class of shares
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,42 +45,42 @@ class _YahooFeed(Feed):
         days: dict[date, DailyBars] = {}
         actions: list[Action] = []
         for symbol in symbols:
-            is_complete = symbol.startswith("^") or symbol.upper().endswith(self._suffix.upper())
-            table = await asyncio.to_thread(download, symbol if is_complete else symbol + self._suffix, first)
-            if table is not None:
-                _restore_traded_prices(symbol, table, days, actions)
+            for ticker in self._spellings(symbol):
+                if rows := await asyncio.to_thread(download, ticker, first - _LEAD):
+                    actions += _restore_traded_prices(symbol, rows, first, days)
+                    break
         if not days:
             raise FeedError("Yahoo returned no prices at all. Check the symbols and the network")
         return FeedData(
             [days[day] for day in sorted(days) if day <= last], [a for a in actions if a.day <= last]
         )
 
-
-def download(ticker: str, first: date) -> Any:
-    """Up to today whatever is wanted, because every later split is needed. None if Yahoo has nothing."""
-    import yfinance
-
-    yfinance.config.debug.hide_exceptions = False  # or a failure looks like a symbol without prices
-    try:
-        return yfinance.Ticker(ticker).history(start=str(first), auto_adjust=False, actions=True, keepna=True)
-    except yfinance.exceptions.YFTickerMissingError:
-        return None
-    except Exception as error:  # yfinance lets through whatever its HTTP and parsing layers raise
-        raise FeedError(f"Yahoo failed for {ticker}: {type(error).__name__}: {str(error)[:200]}") from error
+    def _spellings(self, symbol: str) -> list[str]:
+        """The likelier first."""
+        if symbol.startswith("^") or (self._suffix and symbol.upper().endswith(self._suffix.upper())):
+            return [symbol]
+        forms = [spelt(symbol, "-"), symbol]
+        if not self._suffix and symbol.endswith(_EXCHANGES):
+            forms.reverse()
+        return [form + self._suffix for form in dict.fromkeys(forms)]
 
 
 def _restore_traded_prices(
-    symbol: str, table: Any, days: dict[date, DailyBars], actions: list[Action]
-) -> None:
-    """Yahoo divides prices and dividends by every later split, so multiply them back, newest first."""
-    factor = 1.0
-    rows: dict[date, dict[str, float]] = {}
-    for stamp, row in zip(table.index, table.to_dict("records"), strict=True):
-        earlier = rows.get(stamp.date(), {})  # today can come twice, with its actions on either row
-        known = {name: value for name, value in row.items() if 0 < value < math.inf}
-        rows[stamp.date()] = ({"Volume": 0.0} if row.get("Volume") == 0 else {}) | earlier | known
+    symbol: str, rows: dict[date, Row], first: date, days: dict[date, DailyBars]
+) -> list[Action]:
+    """Yahoo divides prices and dividends by later splits, so multiply them back. Returns the actions."""
+    splits = {
+        day: split_ratio(ratio) for day, row in rows.items() if (ratio := row.get("Stock Splits", 1.0)) != 1.0
+    }
+    factors = split_factors(rows, {day: float(ratio) for day, ratio in splits.items()})
+    steady, later = {}, 1.0  # as Yahoo should have given them
     for day in sorted(rows, reverse=True):
-        row = rows[day]
+        steady[day] = {name: value * (factors[day] / later) for name, value in rows[day].items()}
+        later *= float(splits.get(day, 1))
+    doubts = dividend_doubts(steady, first)
+    actions = [Action("split", symbol, day, ratio) for day, ratio in splits.items() if day >= first]
+    for day in (day for day in rows if day >= first):
+        row, factor = rows[day], factors[day]
         if "Close" in row:
             bars = days.setdefault(day, DailyBars(day))
             bars.closes[symbol] = _without_noise(row["Close"] * factor)
@@ -85,10 +89,9 @@ def _restore_traded_prices(
             if "Volume" in row:
                 bars.volumes[symbol] = round(row["Volume"] / factor)
         if "Dividends" in row:
-            actions.append(Action("dividend", symbol, day, amount=_without_noise(row["Dividends"] * factor)))
-        if row.get("Stock Splits", 1.0) != 1.0:
-            actions.append(Action("split", symbol, day, ratio=split_ratio(row["Stock Splits"])))
-            factor *= float(actions[-1].ratio)
+            amount = _without_noise(row["Dividends"] * factor)
+            actions.append(Action("dividend", symbol, day, amount=amount, doubt=doubts.get(day, "")))
+    return actions
 
 
 def _without_noise(price: float) -> float:

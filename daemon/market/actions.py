@@ -24,7 +24,8 @@ class Action:
     A spin-off gives `ratio` shares of `new_symbol` and any `amount` in cash for each share, and a merger
     gives those in its place. A refund is the operator's: it takes back a dividend's `amount`.
 
-    `origin` says where a user can mend it, as in "in actions.csv, line 3".
+    `origin` says where a user can mend it, as in "in actions.csv, line 3". A `doubt` is the feed's own reason
+    not to believe it, as in "it seems to be listed twice", and sends the symbol to quarantine.
     """
 
     kind: Kind
@@ -35,6 +36,7 @@ class Action:
     pay_day: date | None = None
     new_symbol: str | None = None
     origin: str = field(default="", compare=False)
+    doubt: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         if self.ratio <= 0 or not 0.0 <= (self.amount or 0.0) < 1e12:

@@ -132,7 +132,7 @@ class Instruments:
         self._vacant.discard(other or "")
         return Notice(action, owner, other, is_adjusted=basis != "raw" and action.kind == "merger")
 
-    def learn(self, actions: Iterable[Action], days: Sequence[DailyBars], stored: Mapping[str, date]) -> None:
+    def learn(self, actions: Sequence[Action], days: Sequence[DailyBars], stored: Mapping[str, date]) -> None:
         """Take in the renames among a feed's `actions`. One day's happen at once.
 
         `days` are the feed's bars. `stored` has the last price's day of each instrument in the books.
@@ -142,7 +142,9 @@ class Instruments:
             moves = {a.symbol: a.new_symbol or "" for a in group}
             moves = {old: new for old, new in moves.items() if not self._starts(new, day)}
             if moves:
-                self._rename(day, moves, [bars for bars in days if bars.day < day], stored)
+                endings = (a for a in actions if a.kind in ("merger", "delisting") and a.day < day)
+                ended = {self.of(a.symbol, a.day) for a in endings}
+                self._rename(day, moves, [bars for bars in days if bars.day < day], stored, ended)
 
     def learn_reuse(self, actions: Iterable[Action], days: Sequence[DailyBars]) -> None:
         """Prices that come again, some time after a delisting or a merger, are another company's."""
@@ -164,7 +166,12 @@ class Instruments:
         return any(e.since == day and e.is_name and e.instrument != f"{ticker}#{day}" for e in labels)
 
     def _rename(
-        self, day: date, moves: dict[str, str], earlier: list[DailyBars], stored: Mapping[str, date]
+        self,
+        day: date,
+        moves: dict[str, str],
+        earlier: list[DailyBars],
+        stored: Mapping[str, date],
+        ended: set[str],
     ) -> None:
         eve, closes, labels = day - _DAY, earlier[-1].closes if earlier else {}, []
         for old, new in moves.items():
@@ -175,8 +182,10 @@ class Instruments:
                     closes.get(old, closes[new]), closes[new], rel_tol=1e-4
                 )
                 is_same |= stored.get(holder, eve) >= day and new not in closes
-                has_past = holder in stored or any(
-                    new in bars.closes and self.of(new, bars.day) == holder for bars in earlier
+                has_past = (
+                    holder in stored
+                    or holder in ended
+                    or any(new in bars.closes and self.of(new, bars.day) == holder for bars in earlier)
                 )
                 if is_same and holder in stored and mover not in stored:
                     labels.append(Label(old, self._since(old, eve), mover := holder, day))

@@ -59,19 +59,24 @@ class Move:
     def gain(self) -> float:
         return self.worth / self.last - 1.0
 
+    @property
+    def doubt(self) -> str:
+        return next((each.action.doubt for each in self.notices if each.action.doubt), "")
+
     def is_jump(self, limit: float) -> bool:
         """What a delisting pays is a stated fact, however far from the last price."""
         return self._size(self.worth) > limit and all(each.kind != "delisting" for each in self.notices)
 
     def is_contradiction(self, limit: float) -> bool:
-        """The actions make the move a jump, or a larger one."""
+        """The actions make the move a jump, or a larger one. Or the feed itself doubts one."""
         is_enlarged = self._size(self.worth) > self._size(self.close) + _MARGIN
-        return self.is_jump(limit) and (is_enlarged or self._repeats_a_split)
+        return bool(self.doubt) or (self.is_jump(limit) and (is_enlarged or self._repeats_a_split))
 
     def is_doubtful(self, limit: float) -> bool:
         """A jump across an ex-date, or actions of which the prices show little trace."""
         has_no_trace = self._size(self.worth) > max(_NOTABLE, 3.0 * self._size(self.close))
-        return self.is_jump(limit) or (has_no_trace and not any(each.is_ending for each in self.notices))
+        has_no_trace &= not any(each.is_ending for each in self.notices)
+        return self.is_jump(limit) or has_no_trace or bool(self.doubt)
 
     def describe(self, ticker: str) -> str:
         change = f"{ticker} went from {self.last:g} to {self.close:g}"
@@ -83,6 +88,8 @@ class Move:
 
     def likely_slip(self) -> str:
         ratio = math.prod(each.action.ratio for each in self.notices if each.kind == "split")
+        if self.doubt:
+            return self.doubt
         if self._repeats_a_split:
             return "the split seems to be listed twice"
         if ratio != 1 and self._size(self.worth / ratio**2) < min(self._size(self.close), 2 * _NOTABLE):

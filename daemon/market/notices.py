@@ -1,6 +1,7 @@
 """Actions tied to the instruments that they concern, and what they do to the worth of a share."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Literal
@@ -84,6 +85,17 @@ class Notice(Struct, frozen=True):
     def implied_price(self, before: float, after: float) -> float:
         """For an `other` that has no price yet: the one at which the action makes no gain or loss."""
         return max((before - self.by_terms(after, 0.0)) / self.action.ratio, LEAST_PRICE)
+
+
+class Numbering:
+    """Tells each notice from the equal actions of its day, among them those that are `stored`."""
+
+    def __init__(self, stored: Iterable[Notice]) -> None:
+        self._counts = Counter(each.action.id for each in stored)
+
+    def next(self, notice: Notice) -> Notice:
+        self._counts[notice.action.id] += 1
+        return replace(notice, number=self._counts[notice.action.id])
 
 
 def in_order(notices: Iterable[Notice]) -> list[Notice]:

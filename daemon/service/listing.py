@@ -6,11 +6,12 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
+from brokers.symbols import spelt
 from daemon.base.calendar import TradingCalendar
 from daemon.config.components import PortfolioSpec
-from daemon.feeds.feed import FeedData
+from daemon.feeds.feed import FeedData, FeedInfo
 from daemon.market.actions import applicable
-from daemon.market.bars import Basis, DailyBars, last_days, usable_bars, without_false_zeros
+from daemon.market.bars import DailyBars, last_days, usable_bars, without_false_zeros
 from daemon.market.instruments import Instruments
 from daemon.market.moves import Move, moves_across
 from daemon.market.notices import Notice, countable, in_order
@@ -27,7 +28,7 @@ class Written:
     take_all: frozenset[str]
     benchmark: str | None
     data: FeedData
-    basis: Basis
+    info: FeedInfo
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,13 @@ class Listing:
 
 
 def make_listing(written: Written, calendar: TradingCalendar, day: date, past: Past | None) -> Listing:
-    """A symbol that is new to its portfolio means the instrument that has that ticker on `day`."""
+    """A symbol that is new to its portfolio means the instrument that has that ticker on `day`, or today."""
+    basis, day = written.info.basis, date.max if written.info.means_todays_owner else day
     data, instruments = written.data, past.instruments if past else Instruments()
     instruments.learn(data.actions, data.days, {s: span[1] for s, span in past.spans.items()} if past else {})
     instruments.learn_reuse(data.actions, data.days)
     days = [instruments.identified(bars) for bars in data.days]
-    notices = in_order(instruments.notice(a, written.basis) for a in applicable(data.actions, written.basis))
+    notices = in_order(instruments.notice(a, basis) for a in applicable(data.actions, basis))
     binder = _Binder(instruments, days, notices, day, past)
     bindings = {BENCHMARK: binder.bind(BENCHMARK, [written.benchmark] if written.benchmark else [])}
     index = next(iter(bindings[BENCHMARK].values()), None)
@@ -112,8 +114,10 @@ class _Binder:
         self._last_priced, self._received = last_days(days), {each.other for each in notices}
 
     def bind(self, name: str, symbols: Sequence[str]) -> dict[str, str]:
-        """A symbol keeps its meaning, unless its instrument is now listed under another name too."""
-        kept = {s: instrument for s, instrument in self._stored(name).items() if s in symbols}
+        """A symbol keeps its meaning, however spelt, unless its instrument is now listed twice."""
+        stored = self._stored(name)
+        meanings = {spelt(symbol): instrument for symbol, instrument in stored.items()}
+        kept = {s: stored.get(s, meanings[spelt(s)]) for s in symbols if spelt(s) in meanings}
         while True:
             fresh = {symbol: self._meaning(symbol, self._day) for symbol in symbols if symbol not in kept}
             if not (taken := [symbol for symbol, instrument in kept.items() if instrument in fresh.values()]):

@@ -1,14 +1,12 @@
 """What a start writes to the database, before the engine runs."""
 
-from collections import Counter
 from collections.abc import Mapping
 from datetime import timedelta
-
-from msgspec import structs
 
 from daemon.base.errors import abridge
 from daemon.books.ledger import Entry
 from daemon.books.state import PortfolioState
+from daemon.market.notices import Numbering
 from daemon.portfolio.shared_model import SharedModel
 from daemon.portfolio.venues.link import Link
 from daemon.service.continuity import fixed_facts
@@ -16,7 +14,7 @@ from daemon.service.listing import BENCHMARK
 from daemon.service.outset import Outset
 from daemon.service.plan import FOREVER, Plan
 from daemon.store.notifier import Notifier
-from daemon.store.reader import load_withheld
+from daemon.store.reader import load_notices, load_withheld
 from daemon.store.restatement import Restatement
 from daemon.store.writer import Writer
 
@@ -39,10 +37,9 @@ async def record_past(
             f"{instruments.ticker(symbol)} was closed out on {withheld.presumed[symbol]} for want of prices"
         )
         notifier.alert("doubt", f"{what}, which have now come. `tailkeeper run --fresh` replays with them")
-    counts = Counter(each.action.id for each in outset.notices) - Counter(e.action.id for e in late.notices)
+    numbering = Numbering(load_notices(store.reader, instruments))
     for notice in late.notices:
-        counts[notice.action.id] += 1
-        records.notice(structs.replace(notice, number=counts[notice.action.id]))
+        records.notice(numbering.next(notice))
     if outset.refused:
         withheld.refused += outset.refused
         records.withheld(withheld)

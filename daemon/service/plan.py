@@ -118,7 +118,7 @@ def make_plan(config: Config, feed: Feed | None = None) -> Plan:
     )
     take_all = [each.name for each in config.portfolios if not (each.symbols or scope.symbols)]
     written = Written(
-        portfolios, frozenset(take_all if feed.info.symbols else ()), benchmark, data, feed.info.basis
+        portfolios, frozenset(take_all if feed.info.symbols else ()), benchmark, data, feed.info
     )
     first_use = scope.start or (date.max if feed.info.is_live or not feed.info.span else date.min)
     listing = make_listing(written, calendar, first_use, None)

@@ -11,10 +11,12 @@ from daemon.base.clock import Clock
 from daemon.config.components import PortfolioSpec
 from daemon.engine.controls import Controls
 from daemon.engine.delivery import Delivery
+from daemon.engine.docket import Docket
 from daemon.engine.live_source import LiveSource
 from daemon.engine.loop import Engine
 from daemon.engine.reception import News, Reception
 from daemon.engine.recorded_ticks import RecordedTicks
+from daemon.engine.rulings import Rulings
 from daemon.engine.screen import Screen
 from daemon.engine.sources import ReplaySource
 from daemon.engine.stream import Stream
@@ -120,8 +122,10 @@ def _assemble(
 ) -> Engine:
     plan, history, reader = outset.plan, context.history, context.store.reader
     config, calendar, feed, listing = plan.config, plan.calendar, plan.feed, plan.listing
+    docket = Docket(context)
     screen = Screen(
         context,
+        docket,
         config.market.max_jump,
         listing.benchmark,
         lambda: {symbol for each in portfolios for symbol in each.book.ledger.shares},
@@ -147,7 +151,7 @@ def _assemble(
         on_day_closed,
     )
     day = TradingDay(delivery, screen, portfolios, context, settings, calendar.session(outset.day))
-    return Engine(delivery, day, Controls(portfolios, screen, context, day.review), context)
+    return Engine(delivery, day, Controls(portfolios, Rulings(context, docket), context, day.review), context)
 
 
 def _replay(outset: Outset, reception: Reception, done_to: date) -> ReplaySource:

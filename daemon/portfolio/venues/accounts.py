@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from brokers import Broker, BrokerSetupError
+from brokers.symbols import spelt
 from daemon.base.errors import abridge
 from daemon.books.state import PortfolioState
 from daemon.config.components import PortfolioSpec
@@ -39,7 +40,7 @@ class Accounts:
             raise BrokerSetupError(
                 f"the account has only {account.cash_cents / 100:,.2f} in cash. Lower the portfolio's cash"
             )
-        if held := sorted(account.positions.keys() & spec.bound.keys()):
+        if held := sorted({*map(spelt, account.positions)} & {*map(spelt, spec.bound)}):
             raise BrokerSetupError(
                 f"the account already holds {abridge(held)}. Sell those first, or use another account"
             )

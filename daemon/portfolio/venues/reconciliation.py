@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 from datetime import date, timedelta
 
 from brokers import Account, Activity, Broker, BrokerError
+from brokers.symbols import spelt
 from daemon.books.ledger import Entry
 from daemon.books.state import CASH_TOLERANCE_CENTS
 from daemon.portfolio.book import UNCONFIRMED, Book
@@ -40,8 +41,10 @@ def _own_symbols(book: Book) -> set[str]:
 
 
 def _instrument(book: Book, ticker: str) -> str:
-    """A broker may take a rename a day before or after the feed."""
-    return book.context.instruments.among(ticker, book.context.clock.now().date(), _own_symbols(book))
+    """A broker may take a rename a day before or after the feed, and spell a class of shares otherwise."""
+    among, today, ours = book.context.instruments.among, book.context.clock.now().date(), _own_symbols(book)
+    found = [among(form, today, ours) for form in (ticker, *(spelt(ticker, mark) for mark in ".-/ "))]
+    return next((each for each in found if each in ours), found[0])
 
 
 def _by_instrument(book: Book, account: Account) -> dict[str, int]:

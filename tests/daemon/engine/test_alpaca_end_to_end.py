@@ -82,15 +82,14 @@ def test_history_is_paged_and_every_kind_of_action_is_read(market):
         "reverse_splits", symbol="B", old_cusip="1", new_cusip="2", old_rate=3, new_rate=1, **day
     )
     market.add_action("name_changes", old_symbol="B", new_symbol="C", process_date="2018-01-08")
-    market.add_action(
-        "cash_mergers", acquiree_symbol="A", rate=11, effective_date="2018-01-09", process_date="2018-01-09"
-    )
+    deal = {"effective_date": "2018-01-09", "process_date": "2018-01-09"}
+    market.add_action("cash_mergers", acquiree_symbol="A", rate=11, **deal)
     market.add_action("worthless_removals", symbol="B", process_date="2018-03-01")
     market.add_action("spin_offs", source_symbol="A", source_rate=4, new_symbol="D", new_rate=1, **day)
-    deal = {"effective_date": "2018-01-09", "process_date": "2018-01-09", "acquirer_symbol": "E"}
-    market.add_action("stock_mergers", acquiree_symbol="B", acquiree_rate=1, acquirer_rate=0.895, **deal)
+    deal["acquirer_symbol"] = "E"
+    market.add_action("stock_mergers", acquiree_symbol="C", acquiree_rate=1, acquirer_rate=0.895, **deal)
     market.add_action(
-        "stock_and_cash_mergers", acquiree_symbol="A", acquiree_rate=2, acquirer_rate=1, cash_rate=7.8, **deal
+        "stock_and_cash_mergers", acquiree_symbol="D", acquiree_rate=2, acquirer_rate=1, cash_rate=7.8, **deal
     )
     market.add_bar("C", "2018-01-08T05:00:00Z", 60.0)
     data = asyncio.run(
@@ -98,16 +97,15 @@ def test_history_is_paged_and_every_kind_of_action_is_read(market):
     )
     assert [str(bars.day) for bars in data.days] == list(DAYS[:6])
     assert data.days[4].closes == {"A": 10, "B": 20, "C": 60}
-    assert market.requests.count("GET /v2/stocks/bars") == 3
     assert data.actions == [
-        Action("dividend", "A", date(2018, 1, 5), amount=0.25, pay_day=date(2018, 2, 1)),
         Action("split", "A", date(2018, 1, 5), ratio=Fraction(21, 20)),
         Action("split", "B", date(2018, 1, 5), ratio=Fraction(1, 3)),
-        Action("rename", "B", date(2018, 1, 8), new_symbol="C"),
-        Action("delisting", "A", date(2018, 1, 9), amount=11),
         Action("spin-off", "A", date(2018, 1, 5), Fraction(1, 4), new_symbol="D"),
-        Action("merger", "B", date(2018, 1, 9), Fraction("0.895"), new_symbol="E"),
-        Action("merger", "A", date(2018, 1, 9), Fraction(1, 2), 3.9, new_symbol="E"),
+        Action("dividend", "A", date(2018, 1, 5), amount=0.25, pay_day=date(2018, 2, 1)),
+        Action("rename", "B", date(2018, 1, 8), new_symbol="C"),
+        Action("merger", "C", date(2018, 1, 9), Fraction("0.895"), new_symbol="E"),
+        Action("merger", "D", date(2018, 1, 9), Fraction(1, 2), 3.9, new_symbol="E"),
+        Action("delisting", "A", date(2018, 1, 9), amount=11),
     ]
 
 

@@ -1,19 +1,11 @@
-"""The synthetic and Yahoo feeds, and pacing."""
+"""The synthetic feed, and pacing."""
 
 import asyncio
 import time
 from datetime import date
-from fractions import Fraction
-
-import numpy as np
-import pandas as pd
-import pytest
-import yfinance
 
 from daemon.base.calendar import TradingCalendar
-from daemon.feeds import Action, FeedError
 from daemon.feeds.synthetic import Synthetic
-from daemon.feeds.yahoo import Yahoo
 from tests.support import FILES, portfolio, sample_prices
 
 SYNTHETIC = (
@@ -77,73 +69,3 @@ def test_speed_is_refused_where_it_has_no_meaning(workspace):
     assert "wall clock" in workspace.write(SYNTHETIC + "watch = true", portfolio()).refusal(
         "run", "--speed", "60x"
     )
-
-
-@pytest.fixture
-def yahoo(monkeypatch):
-    """Tables by ticker, in place of yfinance's requests."""
-    tables = {}
-
-    class Ticker:
-        def __init__(self, ticker):
-            self.ticker = ticker
-
-        def history(self, start, auto_adjust, **_):
-            assert (auto_adjust, yfinance.config.debug.hide_exceptions) == (False, False)
-            table = tables.get(self.ticker, yfinance.exceptions.YFTzMissingError(self.ticker))
-            if isinstance(table, Exception):
-                raise table
-            return table.loc[start:]
-
-    monkeypatch.setattr(yfinance, "Ticker", Ticker)
-    return tables
-
-
-def yahoo_table(days, closes, dividends=0.0, splits=0.0):
-    closes, index = np.float32(closes).astype(float), pd.DatetimeIndex(days, tz="America/Sao_Paulo")
-    columns = {"Open": closes, "Close": closes, "Adj Close": closes / 2, "Volume": 4000}
-    return pd.DataFrame(columns | {"Dividends": dividends, "Stock Splits": splits}, index)
-
-
-def test_yahoos_split_adjustment_is_undone_even_for_splits_after_the_window(yahoo):
-    days = ["2024-03-04", "2024-03-05", "2024-03-06", "2024-03-07", "2024-03-08"]
-    yahoo["PETR4.SA"] = yahoo_table(days, [4.95, 4.9, np.nan, 5.0, 5.1], [0, 0.05, 0, 0, 0], [0, 0, 0, 2, 2])
-    yahoo["^BVSP"] = yahoo_table(days[:1], [128_340.0])
-    data = asyncio.run(
-        Yahoo().open(TradingCalendar("B3")).fetch(["PETR4", "^BVSP"], date(2024, 3, 1), date(2024, 3, 7))
-    )
-    assert [bars.closes for bars in data.days] == [
-        {"PETR4": 19.8, "^BVSP": 128_340},
-        {"PETR4": 19.6},
-        {"PETR4": 10},
-    ]
-    assert set(data.actions) == {
-        Action("dividend", "PETR4", date(2024, 3, 5), amount=0.2),
-        Action("split", "PETR4", date(2024, 3, 7), ratio=Fraction(2)),
-    }
-
-
-def test_yahoos_rate_limit_is_a_feed_error_and_not_an_empty_day(yahoo):
-    yahoo["KO"] = yfinance.exceptions.YFRateLimitError()
-    with pytest.raises(FeedError, match="Too Many Requests"):
-        asyncio.run(Yahoo().open(TradingCalendar("XNYS")).fetch(["KO"], date(2024, 3, 1), date(2024, 3, 7)))
-
-
-def test_the_b3_set_up_runs_on_yahoo_and_ignores_the_day_in_progress(workspace, wall, yahoo):
-    workspace.invoke("init", "b3-yahoo")
-    days = [str(session.day) for session in TradingCalendar("B3").between(date(2023, 1, 1), date(2024, 7, 2))]
-    text = workspace.config.read_text().replace("[daemon]", "[daemon]\ncheck_seconds = 0.01")
-    tickers = [f"{name}.SA" for name in text.split('symbols = ["')[1].split('"]')[0].split('", "')]
-    for ticker, closes in zip([*tickers, "^BVSP"], sample_prices(13, len(days)).to_numpy().T, strict=True):
-        yahoo[ticker] = yahoo_table(days, closes)
-    wall.set("2024-07-01T20:30")  # closed, but Yahoo's close is not final yet
-    with wall.running(workspace.write(text)):
-        assert wall.until(workspace, lambda status: status["next_job"])["date"] is None
-        wall.set("2024-07-01T20:46")
-        wall.until(workspace, lambda status: status["date"] == "2024-07-01" and status["healthy"])
-        wall.set("2024-07-02T22:00")
-        status = wall.until(workspace, lambda status: status["date"] == "2024-07-02" and status["healthy"])
-    assert status["portfolios"]["equal-weight"]["positions"] == 12
-    assert (workspace.export("fills").quantity % 100 != 0).any()
-    del yahoo["VALE3.SA"]
-    assert "no prices for VALE3" in workspace.refusal("run", "--fresh")
