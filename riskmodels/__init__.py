@@ -2,6 +2,7 @@
 
 from riskmodels.covariance.dcc import Dcc
 from riskmodels.covariance.factor_analysis import FactorAnalysis
+from riskmodels.covariance.function import CovarianceFunction
 from riskmodels.covariance.ledoit_wolf import LedoitWolf
 from riskmodels.covariance.long_memory import LongMemory
 from riskmodels.covariance.sample import Ewma, Sample
@@ -29,6 +30,7 @@ MODELS: dict[str, type[ModelSettings]] = {
 }
 
 __all__ = [
+    "CovarianceFunction",
     "Dcc",
     "Ensemble",
     "Ewma",

@@ -18,7 +18,7 @@ import msgspec
 
 from daemon.base.errors import InputError, suggest
 from daemon.base.text import visible
-from daemon.config.plugins import PluginError, load_plugin
+from daemon.config.plugins import PluginError, is_function, kind_in, load_plugin
 
 Settings = TypeVar("Settings")
 Table = dict[str, Any]
@@ -56,7 +56,7 @@ class Binder:
         self, kind: type[Settings], table: Table, where: str, siblings: Iterable[str] = (), **given: object
     ) -> Settings:
         """`siblings` are keys of the same table that another dataclass takes; `given` are values at hand."""
-        declared = [field for field in fields(kind) if field.name not in given]  # type: ignore[arg-type]
+        declared = [field for field in fields(kind) if field.init and field.name not in given]  # type: ignore[arg-type]
         self.check_keys(table, [*(field.name for field in declared), *siblings], where)
         hints, values = get_type_hints(kind), dict(given)
         for field in declared:
@@ -80,15 +80,14 @@ class Binder:
         where: str,
         siblings: Iterable[str] = (),
         plugins: str | None = None,
+        wrapper: Any = None,
     ) -> tuple[str, Settings]:
         """Bind to the dataclass that the table's `kind` names: built in, or from the `plugins` group."""
-        name = str(table.get("kind", default)).strip()
+        name = kind_in(table, default)
         if plugins and name.lower() not in registry:
-            try:
-                if plugin := load_plugin(name, plugins, self.path.parent):
-                    return name, self.bind(plugin, table, where, ["kind", *siblings])
-            except PluginError as error:
-                raise self.error(where, str(error)) from error
+            plugin = self.bind_plugin(name, plugins, table, where, siblings, wrapper)
+            if plugin is not None:
+                return name, plugin
         name = self.choose("kind", name, registry, where)
         valid = ["kind", *siblings, *keys_of(registry[name])]
         for key in table:
@@ -96,13 +95,33 @@ class Binder:
                 raise self.error(where, f'{key} is a key of kind "{owners[0]}", not of "{name}". Remove it')
         nested = {  # lists of tables that each have a kind of the same registry
             key: tuple(
-                self.bind_kind(registry, default, each, f"{where}, {key} {number}")[1]
+                self.bind_kind(registry, default, each, f"{where}, {key} {number}", (), plugins, wrapper)[1]
                 for number, each in enumerate(self._convert(key, table[key], tuple[Table, ...], where), 1)
             )
             for key in keys_of(registry[name], nested=True)
             if key in table
         }
         return name, self.bind(registry[name], table, where, ["kind", *siblings, *nested], **nested)
+
+    def bind_plugin(
+        self, name: str, group: str, table: Table, where: str, siblings: Iterable[str], wrapper: Any
+    ) -> Any:
+        """None if there is no such plug-in. A plain function becomes the `function` of a `wrapper`."""
+        try:
+            plugin, others = load_plugin(name, group, self.path.parent), ["kind", *siblings]
+        except PluginError as error:
+            raise self.error(where, str(error)) from error
+        if plugin is None:
+            return None
+        if isinstance(plugin, type):
+            return self.bind(plugin, table, where, others)
+        if is_function(plugin, group):
+            return self.bind(wrapper, table, where, others, function=plugin)
+        if is_dataclass(plugin) and table.keys() - others:
+            kept = {f.name: getattr(plugin, f.name) for f in fields(plugin) if f.init and f.name not in table}
+            return self.bind(type(plugin), table, where, others, **kept)
+        self.check_keys(table, others, where)
+        return plugin
 
     def choose(self, key: str, value: object, choices: Iterable[str], where: str) -> str:
         text = str(value).strip().lower()
@@ -160,9 +179,15 @@ def keys_of(kind: Any, nested: bool = False) -> list[str]:
     return [field.name for field in fields(kind) if not nested or field.metadata.get("nested")]
 
 
+def shown_values(settings: Any) -> Table:
+    """A field declared with repr=False is secret, and left out. A plug-in's object may have no fields."""
+    own = fields(settings) if is_dataclass(settings) else ()
+    return {field.name: getattr(settings, field.name) for field in own if field.repr}
+
+
 def _is_finite(number: float | Decimal) -> bool:
     return number.is_finite() if isinstance(number, Decimal) else math.isfinite(number)
 
 
 def _show(value: object) -> str:
-    return str(value) if isinstance(value, float) else msgspec.json.encode(value).decode()[:80]
+    return str(value) if isinstance(value, float) else msgspec.json.encode(value, enc_hook=str).decode()[:80]

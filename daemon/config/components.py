@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, is_dataclass, replace
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -12,14 +12,15 @@ from brokers import BROKERS, Costs
 from brokers.broker import BrokerSettings
 from brokers.limits import Limits
 from daemon.base.errors import suggest
-from daemon.config.binding import Binder, Table, keys_of
+from daemon.config.binding import Binder, Table, keys_of, shown_values
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
+from daemon.config.plugins import kind_in
 from daemon.config.signals import bind_signal
 from daemon.feeds import FEEDS
 from daemon.feeds.feed import FeedSettings
-from riskmodels import MODELS
+from riskmodels import MODELS, CovarianceFunction
 from riskmodels.model import ModelSettings, identifying_values, memory_of
-from strategies import Strategy
+from strategies import EqualWeight, Strategy
 from strategies.budget import Budget
 from strategies.objectives import OBJECTIVES
 from strategies.selection import DistanceSelection
@@ -142,7 +143,9 @@ def bind_portfolio(
     except ValueError as error:
         raise binder.error(where, str(error)) from error
     description["selection"] = selection and asdict(selection)
-    limits_of = asdict(replace(strategy, expected_returns="model")) | {"expected_returns": view}
+    limits_of = asdict(replace(strategy, objective=EqualWeight(), expected_returns="model")) | {
+        "expected_returns": view
+    }
     description["objective"] = _describe(kind, objective) | {key: limits_of[key] for key in shared}
     budget = None
     if settings.budget is not None:
@@ -152,8 +155,10 @@ def bind_portfolio(
     if settings.model is not None or strategy.needs_forecast or budget:
         where = portfolio_label(name, "model")
         default = "garch-copula" if settings.model is not None or strategy.needs_forecast else "long-memory"
-        kind, model = binder.bind_kind(MODELS, default, settings.model or {}, where)
-        description["model"] = _describe(kind, model)
+        kind, model = binder.bind_kind(
+            MODELS, default, settings.model or {}, where, (), "models", CovarianceFunction
+        )
+        description["model"] = _describe(kind, model, settings.model)
         _check_named(binder, where, "groups", getattr(model, "named_symbols", ()), symbols)
         most = min(getattr(each, "most_symbols", len(symbols)) for each in getattr(model, "models", [model]))
         if (selection.size if selection else len(symbols)) > most and most < len(symbols):
@@ -170,9 +175,7 @@ def bind_portfolio(
     limits = binder.bind(Limits, settings.limits, portfolio_label(name, "limits"))
     description["limits"] = asdict(limits)
 
-    plain = json.loads(
-        json.dumps(description, default=lambda v: float(v) if isinstance(v, Decimal) else str(v))
-    )
+    plain = json.loads(json.dumps(description, default=_plain))
     return PortfolioSpec(
         settings, symbols, model, strategy, broker, limits, selection, benchmark, plain, budget
     )
@@ -188,10 +191,22 @@ def _check_named(
             )
 
 
-def _describe(kind: str, settings: Any) -> Table:
-    """What is stored of a component's settings. A field declared with repr=False is secret, and left out."""
-    values, kinds = identifying_values(settings), {each: name for name, each in MODELS.items()}
+def _describe(kind: str, settings: Any, table: Table | None = None) -> Table:
+    """What is stored of a component's settings. The `table` that they came from names any plug-ins within."""
+    values, kinds = shown_values(settings), {each: name for name, each in MODELS.items()}
+    if type(settings) not in kinds:
+        return {"kind": kind} | values
+    values = {name: value for name, value in identifying_values(settings).items() if name in values}
     for key in keys_of(settings, nested=True):
-        values[key] = [_describe(kinds[type(member)], member) for member in getattr(settings, key)]
-    secrets = {each.name for each in fields(settings) if not each.repr}
-    return {"kind": kind} | {name: value for name, value in values.items() if name not in secrets}
+        written = (table or {}).get(key, [{}] * len(members := getattr(settings, key)))
+        values[key] = [
+            _describe(kinds.get(type(member)) or kind_in(own, ""), member, own)
+            for member, own in zip(members, written, strict=True)
+        ]
+    return {"kind": kind} | values
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return shown_values(value)
+    return float(value) if isinstance(value, Decimal) else str(value)

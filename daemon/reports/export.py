@@ -1,6 +1,7 @@
 """Tables and figures as CSV."""
 
 import csv
+import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
@@ -52,13 +53,17 @@ EXPORTS = {
 }
 
 
-def export(reader: Reader, table: str, only: str | None, output: TextIO) -> None:
+def select(reader: Reader, table: str, only: str | None) -> sqlite3.Cursor:
     columns, order = EXPORTS[table]
     reader.portfolios(only)
     chosen = [only] if only is not None and columns.startswith("portfolio") else []
-    rows = reader.rows(
+    return reader.rows(
         f"SELECT {columns} FROM {table} {'WHERE portfolio = ?' * len(chosen)} ORDER BY {order}", *chosen
     )
+
+
+def export(reader: Reader, table: str, only: str | None, output: TextIO) -> None:
+    rows = select(reader, table, only)
     names = [column[0] for column in rows.description]
     is_money = [name.endswith("_cents") for name in names]
     writer = csv.writer(output, lineterminator="\n")
@@ -71,18 +76,18 @@ def export(reader: Reader, table: str, only: str | None, output: TextIO) -> None
 
 def write_figures(records: Sequence[tuple[str, Mapping[str, Any]]], output: TextIO) -> None:
     """A row for each record. Nested keys are joined by dots, and lists by semicolons."""
-    rows = [{"portfolio": as_text(name)} | dict(_flattened(record)) for name, record in records]
+    rows = [
+        {"portfolio": as_text(name)} | {k: as_text(v) for k, v in flattened(record)}
+        for name, record in records
+    ]
     writer = csv.DictWriter(output, list({key: 0 for row in rows for key in row}), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
 
 
-def _flattened(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+def flattened(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in record.items():
         if isinstance(value, dict) and key != "too_few_days":
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from flattened(value, f"{prefix}{key}.")
         else:
-            yield (
-                prefix + key,
-                as_text("; ".join(map(str, value)) if isinstance(value, list | dict) else value),
-            )
+            yield (prefix + key, "; ".join(map(str, value)) if isinstance(value, list | dict) else value)

@@ -15,7 +15,11 @@ from daemon.sweep.tasks import Outcome
 def compare(sweep: Sweep, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """Highest Sharpe ratio first. The test is against the benchmark, or against cash if there is none."""
     rows = [
-        {"portfolio": variant.portfolio, "settings": to_builtins(variant.point), **outcome["figures"]}
+        {
+            "portfolio": variant.portfolio,
+            "settings": to_builtins(variant.point, enc_hook=str),
+            **outcome["figures"],
+        }
         for variant, outcome in zip(sweep.variants, outcomes, strict=True)
     ]
     records, index = [_record(outcome) for outcome in outcomes], outcomes[0]["benchmark"]

@@ -1,10 +1,10 @@
 """Workers: processes on this machine, or a Dask cluster."""
 
 import logging
-import multiprocessing
 import os
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 import warnings
@@ -13,6 +13,8 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any
 
 from daemon.base.errors import InputError, TailkeeperError
@@ -34,10 +36,24 @@ class Pool:
     news: Callable[[], list[tuple[int, float]]]
 
 
+class _Worker(SpawnProcess):
+    def start(self) -> None:
+        """Python would run the user's script again in the worker, and with it the sweep."""
+        main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = main
+
+
+class _Context(SpawnContext):
+    Process = _Worker
+
+
 @contextmanager
 def local_pool(size: int) -> Iterator[Pool]:
     """The workers end with the block or with this process, however that ends."""
-    context = multiprocessing.get_context("spawn")
+    context = _Context()
     queue, (theirs, lifeline) = context.SimpleQueue(), context.Pipe(duplex=False)
 
     def news() -> list[tuple[int, float]]:

@@ -44,11 +44,11 @@ class Recording(Feed):
         return hashlib.sha256(msgpack.encode(content, enc_hook=str, order="deterministic")).hexdigest()
 
 
-async def record(plan: Plan) -> Recording:
+async def record(plan: Plan, purpose: str) -> Recording:
     """Up to `end`, or else the last day that is over."""
     feed, last = plan.feed, plan.last_day
     if feed.info.span is None and plan.scope.start is None:
-        raise InputError("a sweep of this feed needs a first day. Set [feed] start.")
+        raise InputError(f"a {purpose} of this feed needs a first day. Set [feed] start.")
     if feed.info.is_live or (feed.info.span is None and plan.scope.end is None):
         last = min(last, plan.calendar.last_closed(WallClock.now() - feed.info.delay).day)
     try:

@@ -21,6 +21,7 @@ from daemon.service.data_quality import data_warnings, survey
 from daemon.service.outset import find_outset
 from daemon.service.plan import Plan, make_plan
 from daemon.store.schema import explained
+from daemon.sweep import own_code
 from daemon.sweep.grid import Variant
 from daemon.sweep.pools import Pool
 from daemon.sweep.recording import Recording, record
@@ -33,44 +34,66 @@ RESUME = "What had finished is kept: run the sweep again for the rest"
 
 @dataclass(frozen=True)
 class Sweep:
-    """`config` has every variant, with symbols and days pinned. `specs` and `files` are in their order."""
+    """`config` has every variant, with symbols and days pinned. `specs` and `files` are in their order.
+
+    `code` has the digests of each one's plug-ins, by its name.
+    """
 
     variants: Sequence[Variant]
     config: Config
     recording: Recording
-    specs: list[PortfolioSpec]
+    specs: Sequence[PortfolioSpec]
     files: list[Path]
+    code: dict[str, dict[str, str]]
 
 
 def prepare(config: Config, variants: Sequence[Variant]) -> Sweep:
     """Whatever is wrong with any variant is refused here, before the first replay."""
-    portfolios = tuple(variant.settings for variant in variants)
-    for settings in portfolios:
-        if not stays_in_process(bind_broker(config, settings)[1]):
-            problem = "a sweep never sends orders to a real broker. Give it a config with the simulated one"
-            raise config.binder.error(portfolio_label(settings.name, "broker"), problem)
-    plan = make_plan(replace(config, portfolios=portfolios, alerts=AlertSettings()))
-    recording = asyncio.run(record(plan))
-    plan = make_plan(_pinned(plan, {"start": plan.scope.start, "end": plan.scope.end}), recording)
+    plan = plan_on_paper(replace(config, portfolios=tuple(each.settings for each in variants)), "sweep")
+    own_code.packed(plan.config)  # only to refuse what cannot be sent
+    recording = asyncio.run(record(plan, "sweep"))
+    plan = replan(plan, recording)
     outset = find_outset(plan, None)
     config = _pinned(plan, {"start": outset.first_day, "end": plan.last_day})
     for warning in data_warnings(plan, survey(plan)):
         log.warning("%s", warning)
 
-    specs = list(plan.portfolios)
+    code = own_code.digests([spec.settings for spec in plan.portfolios])
     common = repr((__version__, recording.digest(), config.feed, config.market, outset.risk_free.rates))
     folder = config.daemon.database.with_name(f"{config.daemon.database.name}.sweep")
     files = []
-    for variant, spec in zip(variants, specs, strict=True):
-        own = json.dumps(
-            [spec.description | {"name": "", "seed": variant.seed}, spec.model_key], sort_keys=True
-        )
-        if isinstance(signals := spec.strategy.expected_returns, SignalFile):
-            own += repr(signals.series())
-        files.append(folder / f"{hashlib.sha256((common + own).encode()).hexdigest()[:24]}.json")
+    for variant, spec in zip(variants, plan.portfolios, strict=True):
+        digest = hashlib.sha256((common + _identity(spec, variant.seed, code[spec.name])).encode())
+        files.append(folder / f"{digest.hexdigest()[:24]}.json")
     with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    return Sweep(variants, config, recording, specs, files)
+    return Sweep(variants, config, recording, plan.portfolios, files, code)
+
+
+def plan_on_paper(config: Config, purpose: str) -> Plan:
+    """For a replay that is to send no order or alert."""
+    for settings in config.portfolios:
+        if not stays_in_process(bind_broker(config, settings)[1]):
+            problem = (
+                f"a {purpose} never sends orders to a real broker. Give it a config with the simulated one"
+            )
+            raise config.binder.error(portfolio_label(settings.name, "broker"), problem)
+    return make_plan(replace(config, alerts=AlertSettings()))
+
+
+def replan(plan: Plan, recording: Recording) -> Plan:
+    return make_plan(_pinned(plan, {"start": plan.scope.start, "end": plan.scope.end}), recording)
+
+
+def _identity(spec: PortfolioSpec, seed: int, code: dict[str, str]) -> str:
+    """All that a replay's outcome depends on, other than the market."""
+    own = json.dumps([spec.description | {"name": "", "seed": seed}, spec.model_key], sort_keys=True)
+    if isinstance(signals := spec.strategy.expected_returns, SignalFile):
+        own += repr(signals.series())
+    if code or own_code.given(spec.settings):
+        # The tables as they were written have the keys that a plug-in keeps out of its description.
+        own += repr((code, spec.settings.model, spec.settings.objective, own_code.inputs(spec)))
+    return own
 
 
 def run(
@@ -118,7 +141,8 @@ def _tasks(sweep: Sweep, wanted: list[tuple[int, PortfolioSpec]], workers: int) 
     for number, bundle in enumerate(bundles(wanted, workers)):
         seed, portfolios = bundle[0][0], tuple(spec.settings for _, spec in bundle)
         config = replace(base, daemon=replace(base.daemon, seed=seed), portfolios=portfolios)
-        yield Task(number, config, recording)
+        code = {module: digest for each in portfolios for module, digest in sweep.code[each.name].items()}
+        yield Task(number, config, recording, code)
 
 
 def _completed(tasks: list[Task], pool: Pool) -> Iterator[tuple[dict[str, Outcome], float]]:

@@ -9,6 +9,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from daemon import __version__
 from daemon.base.errors import TailkeeperError
 from daemon.config.components import PortfolioSpec
@@ -18,6 +20,7 @@ from daemon.reports.report import build_report
 from daemon.service import process
 from daemon.service.plan import make_plan
 from daemon.store.reader import open_reader
+from daemon.sweep import own_code
 
 Outcome = dict[str, Any]
 """Plain JSON: a portfolio's `figures` and daily `record`, and the same of the `benchmark`."""
@@ -31,12 +34,22 @@ _TELL_EVERY = 1.0  # seconds
 
 @dataclass(frozen=True)
 class Task:
-    """The config has only portfolios that share a fit, and `recording` is their feed, pickled."""
+    """The config has only portfolios that share a fit, and `recording` is their feed, pickled.
+
+    `code` has the digests of their plug-ins.
+    """
 
     number: int
     config: Config
     recording: bytes
+    code: dict[str, str]
     version: str = __version__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"config": own_code.packed(self.config)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, config=pickle.loads(state["config"]))
 
 
 def bundles(
@@ -65,9 +78,10 @@ def replay(task: Task, tell: Tell) -> dict[str, Outcome]:
             told_at = time.monotonic()
             tell((task.number, done / total))
 
-    with tempfile.TemporaryDirectory(prefix="tailkeeper-") as folder:
+    with tempfile.TemporaryDirectory(prefix="tailkeeper-") as folder, threadpool_limits(1, "blas"):
         daemon = replace(task.config.daemon, database=Path(folder) / "sweep.db", log_file=None)
         plan = make_plan(replace(task.config, daemon=daemon), pickle.loads(task.recording))
+        own_code.require_same(task.code)
         if not process.run(plan, process.Options(on_progress=on_progress)):
             raise TailkeeperError("a worker was told to stop.")
         with open_reader(daemon.database) as reader:
