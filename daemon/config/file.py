@@ -144,8 +144,10 @@ class Config:
 def load_config(path: Path) -> Config:
     if not path.exists():
         raise InputError(f"{path} does not exist. Write one with `tailkeeper init`, or name another with -c.")
-    document = read_document(path)
-    binder, digest = Binder(path), digest_of(document)
+    return bind_config(document := read_document(path), Binder(path), digest_of(document))
+
+
+def bind_config(document: Table, binder: Binder, digest: str = "") -> Config:
     binder.check_keys(document, (*_TABLES, "portfolio"), "top level")
     if "feed" not in document:
         raise binder.error("[feed]", 'this table is missing. Add it; kind = "sample" needs no data of yours')

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from riskmodels.arrays import Floats
 from riskmodels.covariance.model import CovarianceModel, CovarianceSettings
+from riskmodels.covariance.sample import Sample
+from riskmodels.guards import GuardedModel
 from riskmodels.model import Fallback, ReturnWindow, RiskModel
 
 _ROUNDING = 1e-6  # in a correlation
@@ -29,8 +32,12 @@ class CovarianceFunction(CovarianceSettings):
     function: Callable[[Any], Any] = field(repr=False)
 
     def build(self, seed: int = 1) -> RiskModel:
+        # To look back, the guards would show the function one symbol alone, which it may not be written for.
+        return GuardedModel(partial(self._bare_model, seed), self.window, looks_back=False)
+
+    def _bare_model(self, seed: int) -> RiskModel:
         shared = {each.name: getattr(self, each.name) for each in fields(CovarianceSettings)}
-        return _FunctionModel(CovarianceSettings(**shared), seed, self.function)
+        return _FunctionModel(Sample(**shared), seed, self.function)
 
 
 class _FunctionModel(CovarianceModel[CovarianceSettings]):
