@@ -247,9 +247,14 @@ class World(ExitStack):
     def command(self, *words):
         """Returns the daemon's answer, if it runs."""
         self.workspace.invoke(*words)
-        self.wait()
-        with open_reader(self.workspace.database) as reader:
-            return reader.value("SELECT outcome FROM requests ORDER BY id DESC LIMIT 1")
+        return self.wait()._answer()
+
+    def reload(self):
+        """Returns the daemon's answer, or None if it ends first."""
+        self.workspace.invoke("reload", "--timeout", "0", status=1)
+        while self.is_running and self._answer() is None:
+            self.wait(self.check_seconds / 60)
+        return self._answer()
 
     def status(self):
         return self.workspace.json("status", status=None)
@@ -266,6 +271,10 @@ class World(ExitStack):
 
     def alerts(self):
         return [kind for kind in self.workspace.export("events").kind if kind not in ("operator", "config")]
+
+    def _answer(self):
+        with open_reader(self.workspace.database) as reader:
+            return reader.value("SELECT outcome FROM requests ORDER BY id DESC LIMIT 1")
 
     def _wait(self):
         if error := self._paused.get(timeout=120):

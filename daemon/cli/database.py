@@ -27,7 +27,7 @@ def find_database(config_path: Path, is_for_daemon: bool = True) -> Path:
             raise
         warn(f"{error} The daemon runs on, but could not start again.")
         return path
-    if named.exists() and (not is_for_daemon or is_locked(named) is not False):
+    if (named.exists() and not is_for_daemon) or is_locked(named) is not False:
         return named
     if path := _in_use(config_path, [*_candidates(config_path), *_locked_in(named.parent, "*.lock")]):
         warn(f"{config_path} now names {named}, but its daemon still runs on {path}, which is used here.")
@@ -52,6 +52,7 @@ def _locked_in(folder: Path, pattern: str) -> list[Path]:
 
 def _is_run_by(database: Path, config_path: Path) -> bool:
     """A guess must never lead a command to another config's daemon."""
-    with suppress(InputError), open_reader(database) as reader:
-        return reader.facts().get("config") == str(config_path.resolve()) and is_locked(database) is not False
+    if is_locked(database) is not False:
+        with suppress(InputError), open_reader(database) as reader:
+            return reader.facts().get("config") == str(config_path.resolve())
     return False

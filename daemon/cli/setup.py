@@ -7,6 +7,7 @@ import click
 from daemon.base.errors import InputError
 from daemon.cli.database import find_database
 from daemon.cli.options import config_option
+from daemon.cli.terminal import say
 from daemon.config.file import load_config
 from daemon.service.systemd import unit_file
 from daemon.store.backup import back_up
@@ -44,8 +45,7 @@ def init(set_up: str, config_path: Path) -> None:
         raise InputError(
             f"cannot write {config_path}: {error.strerror}. Name another file with -c."
         ) from error
-    option = "" if config_path == Path("config.toml") else f" -c {config_path}"
-    click.echo(f"Wrote {config_path}. Read its first lines, then try: tailkeeper run{option}")
+    say(f"Wrote {config_path}. Read its first lines, then try `tailkeeper run`.")
     if set_up == "sample":
         click.echo(f"Other set-ups: tailkeeper init {' | '.join(_SET_UPS[1:])}")
 

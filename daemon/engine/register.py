@@ -1,5 +1,6 @@
 """The actions that are in the books, and how a feed's differ from them."""
 
+import shlex
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 
@@ -73,7 +74,7 @@ class Register:
 
     def _doubt(self, revision: Revision) -> Doubt:
         subject = revision.subject
-        ticker = self._context.instruments.ticker(subject.instrument, subject.day)
+        ticker = shlex.quote(self._context.instruments.ticker(subject.instrument, subject.day))
         cure = "That cannot be booked: `tailkeeper run --fresh` starts over"
         if options := revision.options():
             cure = f"`tailkeeper correct {ticker} {options} --date {subject.day}` books the difference"

@@ -62,5 +62,5 @@ def _problem(spec: PortfolioSpec, lots: Mapping[str, float], equity: float, curr
 def _cure(spec: PortfolioSpec) -> str:
     if 0 < (cash := spec.settings.cash) < 1000 and "." in str(cash):
         meaning = f"A point marks decimals, so cash = {cash:.3f} is {cash:.2f}"
-        return f"{meaning}. For thousands, write {cash * 1000:_.0f}"
+        return f"{meaning}. For thousands, write {int(cash * 1000):_}"
     return "Give it more cash, fewer symbols or a smaller lot_size"

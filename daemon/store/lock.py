@@ -22,7 +22,9 @@ def take_lock(database: Path) -> BaseFileLock:
 def is_locked(database: Path) -> bool | None:
     """None if this user may not touch the lock file, and so cannot tell."""
     try:
-        with _lock_of(database).acquire(timeout=0):
+        if not Path((lock := _lock_of(database)).lock_file).exists():  # looking must not make one
+            return False
+        with lock.acquire(timeout=0):
             return False
     except Timeout:
         return True

@@ -4,6 +4,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from daemon.base.errors import InputError
+from daemon.base.hints import all_with_config
 from daemon.reports.explain import build_explanation
 from daemon.reports.holdings import build_orders, build_positions
 from daemon.reports.models import build_model_report
@@ -32,9 +33,16 @@ def assets() -> dict[str, Path]:
     return {"plotly.min.js": plotly, **{name: _STATIC / name for name in own}}
 
 
+def hinted_status(reader: Reader) -> Data:
+    """Its commands name the daemon's config, since a page is read far from that folder."""
+    status = build_status(reader)
+    hinted: Data = all_with_config(status, Path(status["config"]) if status["config"] else None)
+    return hinted
+
+
 def now(reader: Reader, name: str | None) -> Data:
     """`version` changes whenever the other parts may have."""
-    status, names = build_status(reader), [each.name for each in reader.portfolios()]
+    status, names = hinted_status(reader), [each.name for each in reader.portfolios()]
     name = name if name in names else next(iter(names), None)
     return {
         "names": names,

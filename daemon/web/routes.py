@@ -18,7 +18,6 @@ from daemon.reports.holdings import build_orders, build_positions
 from daemon.reports.models import build_model_report
 from daemon.reports.record import Span
 from daemon.reports.report import build_report
-from daemon.reports.status import build_status
 from daemon.store.reader import Reader, open_reader
 from daemon.web import metrics, page
 from daemon.web.guard import guard
@@ -65,7 +64,7 @@ def _report(reader: Reader, query: Query) -> Any:
 
 
 _QUICK: dict[str, Answer] = {
-    "/api/status": lambda reader, _: build_status(reader),
+    "/api/status": lambda reader, _: page.hinted_status(reader),
     "/api/positions": lambda reader, query: build_positions(reader, query.get("portfolio")),
     "/api/orders": _orders,
     "/api/explain": lambda reader, query: build_explanation(reader, _name(query), _day(query, "date")),

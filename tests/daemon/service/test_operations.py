@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -95,6 +96,7 @@ def test_the_service_unit_runs_feeds_the_watchdog_and_stops_on_sigterm(workspace
     odd = workspace.sibling("100% $odd").write("[feed]\nkind = 'synthetic'\nwatch = true", portfolio())
     unit = odd.invoke("service").stdout
     assert f'run -c "{workspace.folder}/100%% $$odd/config.toml"' in unit
+    assert re.search(r'^ExecReload=.* reload -c ".*odd/config.toml"$', unit, re.M)
     assert {"Type=notify", "WatchdogSec=120", "Restart=on-failure"} <= set(unit.splitlines())
     with tempfile.TemporaryDirectory() as short, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(address := f"{short}/notify")
