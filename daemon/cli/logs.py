@@ -47,9 +47,10 @@ def logs(config_path: Path, lines: int, follow: bool, as_json: bool) -> None:
 
 def _log_in_use(database: Path) -> Path | None:
     """The config may have come to name another, and a reload may move it."""
-    with suppress(InputError), open_reader(database) as reader:
-        if (presence := load_presence(reader)) and is_locked(database) is not False:
-            return Path(presence.log)
+    if is_locked(database) is not False:
+        with suppress(InputError), open_reader(database) as reader:
+            if presence := load_presence(reader):
+                return Path(presence.log)
     return None
 
 
