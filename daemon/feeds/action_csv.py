@@ -80,6 +80,8 @@ def _read_rows(
             }
             try:
                 action = _action(each, days[row], days[len(rows) + row])
+                if not 1e-9 < action.ratio < 1e9:
+                    raise ValueError(f"{each['value'][:40]!r} is not a possible number of shares. Correct it")
                 actions.append(replace(action, origin=f"in {path}, line {lines[row][0]}"))
             except ValueError as error:
                 raise CellError(row, str(error).rstrip(".")) from None
@@ -118,7 +120,8 @@ def _action(cells: dict[str, str], day: date, pay_day: date) -> Action:
         case "rename":
             return Action(kind, symbol, day, new_symbol=other)
         case "spin-off" | "merger" if value not in ("", "0.0"):
-            ratio = parse_ratio(value) if {":", "/"} & set(value) else Fraction(exact(float(value)))
+            ratio = parse_ratio(value)  # which refuses what no ratio could be
+            ratio = ratio if {":", "/"} & set(value) else Fraction(exact(float(value)))
             return Action(kind, symbol, day, ratio, cash or None, new_symbol=other)
         case "merger" if cash is not None:
             return Action("delisting", symbol, day, amount=cash)

@@ -66,10 +66,8 @@ class DailyTable:
             if len(self._codes) > len(self.origin.symbols):
                 self.origin.symbols.append(symbol)
                 self._identities += [key] if isinstance(key, Identity) else []
-        if self._parts:
-            lines = rows.lines + len(self._parts) * Origin.LINES
-            rows = replace(rows, lines=lines, codes=np.array(codes, dtype=np.int32)[rows.codes])
-        self._parts.append(rows)
+        lines = rows.lines + len(self._parts) * Origin.LINES
+        self._parts.append(replace(rows, lines=lines, codes=np.array(codes, dtype=np.int32)[rows.codes]))
         self.origin.labels.append(table.label)
 
     def settle(self) -> None:

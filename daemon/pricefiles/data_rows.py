@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from daemon.base.errors import InputError
 from daemon.pricefiles import limits
-from daemon.pricefiles.grid import NATIVE, Block, Grid, flags
+from daemon.pricefiles.grid import NATIVE, Block, Grid, flags, is_filled
 from daemon.pricefiles.layout import Layout, Panel
 from daemon.pricefiles.meanings import kind_of
 from daemon.pricefiles.stamps import Stamps
@@ -30,7 +30,8 @@ class DataRows:
 
     def of(self, block: Block, stamps: Stamps) -> tuple[Block, Stamps]:
         if not stamps.is_date.all():
-            self._look_at(block, np.flatnonzero(~stamps.is_date & self._is_filled(block)))
+            has_cells = np.any([is_filled(block.columns[column]) for column in self._span], axis=0)
+            self._look_at(block, np.flatnonzero(~stamps.is_date & has_cells))
         if self._footer and (block.lines[stamps.is_date] > self._footer[0]).any():
             raise self._grid.error(*self._footer)
         if not (kept := stamps.is_date & ~self._is_event(block)).all():
@@ -42,11 +43,6 @@ class DataRows:
             problem = f"line {block.lines[row]} has {counts[row]} cells where the header has {width}"
             raise InputError(f"{self._grid.label}, {problem}. Correct or remove that line.")
         return block, stamps
-
-    def _is_filled(self, block: Block) -> NDArray[np.bool_]:
-        columns = (block.columns[column] for column in self._span)
-        filled = (pc.not_equal(c, "") if pa.types.is_string(c.type) else c.is_valid() for c in columns)
-        return np.any([flags(each) for each in filled], axis=0)
 
     def _is_event(self, block: Block) -> NDArray[np.bool_]:
         cells = block.columns[min(self._panel.date + 1, self._layout.width - 1)]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from daemon.base.errors import InputError
@@ -74,3 +75,7 @@ class Grid(ABC):
 
 def flags(mask: Column) -> NDArray[np.bool_]:
     return mask.to_numpy(zero_copy_only=False)
+
+
+def is_filled(cells: Column) -> NDArray[np.bool_]:
+    return flags(pc.not_equal(cells, "") if pa.types.is_string(cells.type) else cells.is_valid())

@@ -134,7 +134,7 @@ def _assemble(head: list[Row], start: int, date: int, named: int) -> Header:
     others = [index for index in range(near[-1] + 1) if index != top and prices and likeness(index)]
     symbols = head[max(reversed(others), key=likeness)][1] if others else None
     last = max(i for i in near if i in (top, named) or head[i][1] is symbols or not _cell(head[i], date))
-    names = [name.removeprefix(NATIVE) for name in names]
+    names = [name.removeprefix(NATIVE) for name in names] + [""] * (date + 1 - len(names))
     first_line = head[last + 1][0] if last + 1 < len(head) else head[last][0] + 1
     symbols = symbols and ["" if plain(cell) in _SYMBOL_LABELS else cell for cell in symbols]
     return Header(line, names, symbols, date, head[last + 1 :], first_line, head[:top])

@@ -1,7 +1,7 @@
 """Which of a table's columns hold what, and for which symbols."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -65,7 +65,6 @@ class Layout:
     first_line: int
     panels: tuple[Panel, ...]
     names: tuple[str, ...]
-    unnamed: frozenset[int] = frozenset()  # columns that have cells but no name
     time_digits: int | None = None
     marks: dict[str, int] = field(default_factory=dict)
     keys: dict[str, int] = field(default_factory=dict)
@@ -117,14 +116,19 @@ class Layout:
             return "raw", "its prices are as traded"
         return "total-return", "assumed, since it has only a close"
 
-    def account(self) -> str:
-        """What each column became, and which were left out."""
+    @property
+    def nameless(self) -> set[int]:
+        """The columns with neither a name nor a use. Most only set others apart."""
+        return {column for column, name in enumerate(self.names) if not name} - dict(self._uses()).keys()
+
+    def account(self, blank: Collection[int]) -> str:
+        """What each column became, and which were left out, but for the `blank` ones."""
         uses, by_use = dict(self._uses()), dict[str, list[str]]()
         for column, name in enumerate(self.names):
             name = " ".join(name.split())
             name = (name if name.isprintable() else repr(name)) or f"column {column + 1}"
             name = name if len(name) < 45 else f"{name[:20]}...{name[-20:]}"
-            if column in uses or self.names[column] or column in self.unnamed:
+            if column not in blank:
                 by_use.setdefault(uses.get(column, ""), []).append(name)
         left = by_use.pop("", [])
         read = (f"{use} from {abridge(dict.fromkeys(names), 3)}" for use, names in by_use.items())

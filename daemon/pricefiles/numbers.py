@@ -113,6 +113,8 @@ def _mark_shown(cells: Column) -> tuple[Decimal | None, np.typing.NDArray[np.boo
 
 
 def _undress(cells: Column) -> Column:
+    if "\u2212".encode() in bytes(cells.buffers()[2] or b""):
+        cells = pc.replace_substring(cells, "\u2212", "-")
     return pc.replace_substring_regex(cells, _DRESS, r"\1")
 
 

@@ -47,7 +47,7 @@ class Columns:
 
     def panels(self) -> Iterable[tuple[int, int | None, range, Groups]]:
         """Each one's columns of dates and of times, all its columns, and what those hold."""
-        spans = self._spans()
+        spans, dated = self._spans(), set(self._dates)
         for date, span in spans:
             by_meaning = self._by_meaning(span, date) if self._header.symbols is None else {}
             time = by_meaning.get("time")
@@ -56,9 +56,7 @@ class Columns:
                 date, time = time, None
             if not (self.is_long or looks_like_time(sample)):
                 time = None  # it is also a ticker
-            columns = [
-                column for column in span if column != time and column not in (date, *self._others(span))
-            ]
+            columns = sorted(set(span) - {date, time} - dated)
             if self._header.symbols is not None:
                 groups = self._grouped(columns, span if spans[1:] else None)
             elif self.is_long:
@@ -66,9 +64,6 @@ class Columns:
             else:
                 groups = self._wide(columns, date if spans[1:] else None)
             yield date, time, span, groups
-
-    def _others(self, span: range) -> list[int]:
-        return [column for column in self._dates if column in span]
 
     def _has_a_close(self) -> bool:
         closes = {name for name, kind in zip(self._names, self._kinds, strict=True) if kind in CLOSES}
@@ -94,7 +89,12 @@ class Columns:
             dates = [c for c in dates if not names[c] or self._kinds[c] == "date" or c == self._header.date]
         if len(dates) < 2:
             return whole
-        prices = [c for c in range(width) if self._is_numeric[c] and self.cells[c] and c not in self._dates]
+        others = sorted(set(range(width)) - set(self._dates))
+        prices = [
+            c
+            for c in others
+            if self._is_numeric[c] and (self.cells[c] or (names[c] and self._kinds[c - 1] == "date"))
+        ]
         if (
             prices
             and prices[-1] < dates[-1]

@@ -14,7 +14,7 @@ from daemon.base.errors import InputError, abridge
 from daemon.pricefiles.bars import aligned
 from daemon.pricefiles.cotahist import CotahistGrid, is_cotahist
 from daemon.pricefiles.data_rows import DataRows
-from daemon.pricefiles.grid import Block, CellError, Column, Grid, flags
+from daemon.pricefiles.grid import Block, CellError, Column, Grid, flags, is_filled
 from daemon.pricefiles.grids import grids
 from daemon.pricefiles.layout import PRICES, Panel
 from daemon.pricefiles.naming import Naming
@@ -29,8 +29,8 @@ from riskmodels.arrays import Floats
 from riskmodels.realized.trades import CANCEL
 
 _RETURNS = ("return", "price_return", "delisting_return")
-# An unreadable volume only leaves that day's fills uncapped. CRSP's letters say why a return is missing.
-_LENIENT = ("volume", "high", "low", "delisting_code", "payout_code", *_RETURNS)
+# An unreadable volume only leaves that day's fills uncapped.
+_LENIENT = ("volume", "high", "low", "delisting_code", "payout_code")
 _WORTH_A_ROW = ("adjusted", "dividend", "split", "payout", "delisting_code", "delisting_flag")
 _DATABENTO_NONE = 9e9  # the largest whole number, in its unit
 
@@ -118,7 +118,7 @@ class PriceTable:
         if grid.delimiter != "," and layout.is_portuguese != (grid.delimiter == ";"):
             likely = ""  # half the signs of a decimal comma
         self._numbers = Numbers(lambda: map(self._text_cells, self._blocks()), options.decimal, likely)
-        self._events = 0
+        self._events, self._blank = 0, layout.nameless
 
     @property
     def spellings(self) -> list[str]:
@@ -128,7 +128,7 @@ class PriceTable:
 
     def account(self) -> str:
         """Call it once the rows have been read."""
-        facts = [self.layout.account()]
+        facts = [self.layout.account(self._blank)]
         if unpriced := self.naming.unpriced:
             facts.append(f"no price at all for {abridge(unpriced, 20)}")
         return "; ".join(
@@ -138,6 +138,7 @@ class PriceTable:
     def rows(self) -> Iterator[Rows]:
         sieves, count = [DataRows(self._grid, self.layout, panel) for panel in self.layout.panels], 0
         for whole in self._blocks():
+            self._blank = {column for column in self._blank if not is_filled(whole.columns[column]).any()}
             for panel, sieve in zip(self.layout.panels, sieves, strict=True):
                 block = whole
                 try:
@@ -215,6 +216,8 @@ class PriceTable:
                 np.concatenate([flags(pc.equal(part.cast(pa.string()).fill_null(""), "Y")) for part in parts])
                 * 1.0
             )
+        if name in _RETURNS:  # CRSP's letters say why one is missing
+            parts = [pc.replace_substring_regex(p, "^[A-Z]$", "") if pa.types.is_string(p.type) else p for p in parts]
         values = np.concatenate([self._numbers.read(part, name not in _LENIENT) for part in parts])
         vendor = self.layout.vendor
         if name in PRICES:

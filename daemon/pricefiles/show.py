@@ -69,7 +69,7 @@ class _Part:
         self._runs: list[Run] = []
         self._facts: dict[str, None] = {}
         self._codes: set[int] = set()
-        self._keys: list[NDArray[np.uint64]] = []
+        self._with_ids = 0
         self._void: list[NDArray[np.uint64]] = []
         self._written = self._repeats = 0
         self._read(table)
@@ -121,16 +121,19 @@ class _Part:
         if self.is_timed and (rows.offsets == NO_ZONE).any():
             self._facts["no time zone, so the exchange's"] = None
         if self.kind == "trades" and rows.ids.any():
-            keys = _trade_keys(rows)
-            self._keys.append(keys[rows.ids != 0])
-            self._void.append(keys[(rows.ids != 0) & (rows.kinds == CANCEL)])
+            self._with_ids += int(np.count_nonzero(rows.ids))
+            self._void.append(_trade_keys(rows)[(rows.ids != 0) & (rows.kinds == CANCEL)])
         self.fields |= rows.values.keys() | ({"flagged"} if (rows.kinds == FLAGGED).any() else set())
         self.count += len(rows)
         self._runs.append(self._spool.add(rows))
 
     def divide(self, cuts: Integers) -> None:
         self._bounds = [self._spool.bounds(run, cuts) for run in self._runs]
-        keys, self._keys = np.concatenate([np.empty(0, np.uint64), *self._keys]), []
+        keys, end = np.empty(self._with_ids, np.uint64), 0
+        for rows in (self._spool.load(run, 0, run.count) for run in self._runs if self._with_ids):
+            own = _trade_keys(rows)[rows.ids != 0]
+            keys[end : end + len(own)] = own
+            end += len(own)
         keys.sort()
         self._twice = np.unique(keys[1:][keys[1:] == keys[:-1]])
         self._is_spent = np.isin(self._twice, np.concatenate([keys[:0], *self._void]))

@@ -81,9 +81,7 @@ class Dates:
     def read(self, cells: Column) -> Stamps:
         """A cell that does not look like a date is marked so. One that does and is none is an error."""
         cells, everywhere = _as_text(cells), np.ones(len(cells), dtype=bool)
-        if (
-            unix := flags(pc.match_substring_regex(cells, f"{_UNIX}|{_EARLY_UNIX}"))
-        ).any() and unix.mean() >= 0.5:
+        if (unix := _is_unix(cells)).any() and unix.mean() >= 0.5:
             return Stamps(
                 _from_unix(pc.if_else(unix, cells, "0")), np.zeros(len(cells), dtype=np.int64), unix
             )
@@ -204,6 +202,13 @@ def _offset(zone: str) -> int:
     if found := re.search(r"([+-])(\d\d):?(\d\d)?", zone):
         return int(f"{found[1]}{60 * int(found[2]) + int(found[3] or 0)}") * 60_000_000
     return _ZONES.get(zone, 0) * 3_600_000_000 if zone else NO_ZONE
+
+
+def _is_unix(cells: Column) -> np.typing.NDArray[np.bool_]:
+    """A short number could be a time of day, so it counts only among others that could not."""
+    found = flags(pc.match_substring_regex(cells, rf"{_UNIX}|^-\d{{1,19}}$"))
+    is_mixed = found.any() and not found.all()
+    return found | flags(pc.match_substring_regex(cells, _EARLY_UNIX)) if is_mixed else found
 
 
 def _from_unix(cells: Column) -> Integers:

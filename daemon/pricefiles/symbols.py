@@ -18,31 +18,15 @@ _NOT_A_TICKER = re.compile(
 )
 _LATER_EXTENSIONS = re.compile(r"\.(zst|xls|xlsb|ods)$", re.IGNORECASE)
 _SOURCES = (
-    "nyse|nysearca|nysemkt|nasdaq|amex|arca|arcx|xnas|xnys|xase|xetra?|xlon|xbsp|bvmf|bmfbovespa|bovespa|otc"
-    "|dly|tvc|crsp|wrds|compustat|bloomberg|bdh|refinitiv|reuters|eikon|norgate|sharadar|databento|tradingview"
+    "nyse|nysearca|nysemkt|nasdaq|amex|arca|xnas|xnys|xase|xetra?|xlon|xbsp|bvmf|bmfbovespa|bovespa"
+    "|crsp|wrds|compustat|bloomberg|bdh|refinitiv|reuters|eikon|norgate|sharadar|databento|tradingview"
     "|stooq|tiingo|quandl|wiki|polygon|alpaca|barchart|macrotrends|marketwatch|eodhd|yahoo|tws|smart|google"
 )
-_CONTENTS = "|stk|usd|brl|adj|raw|close|download|monthly|full|stockhistory"
+_CONTENTS = "|brl|close|download|monthly|stockhistory|book\\d+"
 _SOURCE_PREFIX = re.compile(rf"^(?:{_SOURCES}|bats|eod)[-.](?=[a-z]{{2}})", re.IGNORECASE)
-_LISTED_SOURCES = frozenset(
-    {
-        "BATS",
-        "CBOE",
-        "CME",
-        "ICE",
-        "IEX",
-        "SP",
-        "DJ",
-        "LSE",
-        "LSEG",
-        "TSX",
-        "ASX",
-        "NSE",
-        "IB",
-        "IBKR",
-        "BBG",
-        "TV",
-    }
+_ALSO_TICKERS = re.compile(
+    "bats|cboe|cme|ice|iex|sp|dj|lseg?|tsx|asx|nse|otc|arcx|ib|ibkr|bbg|tvc?|dly|stk|usd|adj|raw|full",
+    re.IGNORECASE,
 )
 _COPY = re.compile(r" ?\(\d+\)$")
 _VENDOR_NAMES = (
@@ -67,15 +51,20 @@ def canonical(symbol: str) -> str:
 
 def symbol_in_name(file_name: str) -> str:
     """The ticker in a name such as HistoricalData_AAPL.csv or petr4_5min.csv.gz; failing that, the name."""
-    return stated_in_name(file_name) or _guess(_stem(file_name))
+    stem = _stem(file_name)
+    return stated_in_name(file_name) or _lone_word(_telling(stem) or _words(stem)) or stem
 
 
 def stated_in_name(file_name: str) -> str | None:
-    """The ticker, where a vendor's pattern or capital letters leave no doubt that it is one."""
+    """The ticker, where a vendor's pattern, capital letters or brevity leave little doubt that it is one."""
     stem = _stem(file_name)
     if found := next(filter(None, (each.fullmatch(_COPY.sub("", stem)) for each in _VENDOR_NAMES)), None):
         return canonical(found[1]).upper()
-    return stem if _has_class(stem) and stem.isupper() else _first_ticker(_telling(stem))
+    if _has_class(stem):
+        return stem
+    words = _telling(stem)
+    is_short = re.fullmatch("[a-z]{1,4}", stem) and stem not in ("test", "temp", "book", "file")
+    return _first_ticker(words) or (_lone_word(words) if is_short else None)
 
 
 def symbol_in_titles(titles: Iterable[Sequence[str]]) -> str | None:
@@ -84,7 +73,7 @@ def symbol_in_titles(titles: Iterable[Sequence[str]]) -> str | None:
     for cells in ([cell for cell in row if cell] for row in titles):
         if len(cells) == 1 or (len(cells) == 2 and _LABEL.fullmatch(cells[0])):
             symbol = without_exchange(cells[-1])
-            if _TICKER.fullmatch(symbol) and not _is_noise(symbol):
+            if _TICKER.fullmatch(symbol) and not _is_noise(symbol) and symbol != "USD":
                 found.add(symbol)
     return found.pop() if len(found) == 1 else None
 
@@ -107,12 +96,6 @@ def _stem(file_name: str) -> str:
     return canonical(_EXTENSIONS.sub("", _LATER_EXTENSIONS.sub("", file_name)))
 
 
-def _guess(stem: str) -> str:
-    if _has_class(stem):
-        return stem
-    return _lone_word(_telling(stem) or _words(stem)) or stem
-
-
 def _words(stem: str) -> list[str]:
     return [canonical(word) for word in re.split(r"[_\s]+|-(?=\w{4}|\d)", stem) if word]
 
@@ -124,7 +107,7 @@ def _has_class(stem: str) -> bool:
 def _telling(stem: str) -> list[str]:
     """The words that may be the ticker. CBOE is one, unless it stands beside another."""
     words = [word for word in _words(_SOURCE_PREFIX.sub("", stem)) if not _is_noise(word)]
-    others = [word for word in words if word.upper() not in _LISTED_SOURCES]
+    others = [word for word in words if not _ALSO_TICKERS.fullmatch(word)]
     return others if _first_ticker(others) or (others and stem.islower()) else words
 
 

@@ -4,7 +4,7 @@ import gzip
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -20,7 +20,19 @@ RARE_SUFFIXES = (".xls", ".xlsb", ".ods", ".zst")
 SUFFIXES = (*TEXT_SUFFIXES, ".gz", ".zip", ".xlsx", ".xlsm", ".parquet", *RARE_SUFFIXES)
 
 _CHUNK = 4 << 20
-_DAMAGE = (zipfile.BadZipFile, EOFError, zlib.error, NotImplementedError, ValueError, pa.ArrowException)
+_DAMAGE = [
+    OSError,
+    EOFError,
+    NotImplementedError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+    pa.ArrowException,
+]
+with suppress(ImportError):  # Python can be built without it
+    from lzma import LZMAError
+
+    _DAMAGE.append(LZMAError)
 _KINDS: dict[bytes, Literal["workbook", "parquet"]] = {b"PAR1": "parquet", b"\xd0\xcf\x11\xe0": "workbook"}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 
@@ -125,7 +137,7 @@ def _check_unpacked(label: str, unpacked: int, packed: int, most: int) -> None:
 def explained(label: str) -> Iterator[None]:
     try:
         yield
-    except (*_DAMAGE, OSError) as error:
+    except tuple(_DAMAGE) as error:
         if cause := getattr(error, "strerror", None):
             raise InputError(f"cannot read {label}: {cause}. Check the path and permissions.") from error
         raise InputError(f"{label} cannot be unpacked ({error}). Download or save it again.") from error

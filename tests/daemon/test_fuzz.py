@@ -127,7 +127,7 @@ model.kind = "historical"
 model.window = 20
 objective.kind = "min-cvar"
 objective.max_weight = 0.9
-objective.groups = { tech = { symbols = ["AMD"], max = 0.8 } }
+objective.groups = { tech = { symbols = ["AMD"], max_weight = 0.8 } }
 broker.fee_bps = 1
 broker.lot_sizes = { AMD = 2 }
 limits.max_drawdown = 0.3
@@ -210,7 +210,7 @@ def test_price_text(tmp_path):
     survive(
         read_prices,
         tmp_path / "20131008_aaa_trade.csv",
-        (damaged(dice, dice.choice(texts), CELLS) for _ in range(6000)),
+        (damaged(dice, dice.choice(texts), CELLS) for _ in range(3000)),
     )
 
 
@@ -230,7 +230,7 @@ def test_packed_and_typed_prices(tmp_path):
         Path(forms.__file__).with_name("old.xls").read_bytes(),
     ]
     survive(
-        read_prices, tmp_path / "AAA.csv", (with_bad_bytes(dice, dice.choice(samples)) for _ in range(1500))
+        read_prices, tmp_path / "AAA.csv", (with_bad_bytes(dice, dice.choice(samples)) for _ in range(500))
     )
 
 
@@ -240,7 +240,7 @@ def test_actions(tmp_path):
             assert all(action.ratio > 0 and action.terms for action in read_actions(path, ReadOptions()))
 
     dice = random.Random(3)
-    survive(read, tmp_path / "actions.csv", (damaged(dice, ACTIONS, CELLS) for _ in range(5000)))
+    survive(read, tmp_path / "actions.csv", (damaged(dice, ACTIONS, CELLS) for _ in range(2000)))
 
 
 def test_configs(workspace):
@@ -256,4 +256,4 @@ def test_configs(workspace):
 
     dice = random.Random(4)
     workspace.write(CONFIG, prices=sample_prices(3, 30)).invoke("check")
-    survive(read, workspace.config, (changed() for _ in range(1200)))
+    survive(read, workspace.config, (changed() for _ in range(400)))

@@ -1,19 +1,21 @@
 """Research databases' files, held to what a shareholder would have had."""
 
+from itertools import pairwise
+
 import pytest
 
 from tests.support import FILES, portfolio
 
 DAYS = [f"2024-03-{day:02}" for day in (4, 5, 6, 7, 8, 11, 12, 13)]
 
-# A dividend of 2 on the third day, and a 2:1 split on the fifth. 100 shares end as 200 at 54, and 200 in cash.
+# A dividend of 2 on the third day, and a 2:1 split on the fifth. 100 shares end as 200 at 54, and $200.
 TRADED = [100, 104, 101, 102, 52, 53, 55, 54]
 PAID = [0, 0, 2, 0, 0, 0, 0, 0]
 SHARES = [2, 2, 2, 2, 1, 1, 1, 1]
 SPLIT_ADJUSTED = [price / shares for price, shares in zip(TRADED, SHARES, strict=True)]
 REINVESTED = [1, 1, *[103 / 101] * 6]
 TOTAL = [round(p * r * 101 / 103, 4) for p, r in zip(SPLIT_ADJUSTED, REINVESTED, strict=True)]
-RETX = ["C", *(f"{b / a - 1:.6f}" for a, b in zip(SPLIT_ADJUSTED, SPLIT_ADJUSTED[1:], strict=False))]
+RETX = ["C", *(f"{b / a - 1:.6f}" for a, b in pairwise(SPLIT_ADJUSTED))]
 RET = [*RETX[:2], f"{103 / 104 - 1:.6f}", *RETX[3:]]
 QUOTED = [100, -104, *TRADED[2:]]
 

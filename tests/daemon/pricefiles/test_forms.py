@@ -127,6 +127,7 @@ def test_an_ambiguity_names_the_setting_that_resolves_it(tmp_path):
         ("Date,Time,Open,Close\n2020-01-02,25:61,5,6", "no possible time of day"),
         (b"\xd0\xcf\x11\xe0", "Save it as plain .xlsx"),
         (gzip.compress(b"Date,A\n2020-01-02,5\n", mtime=0)[:-9], "cannot be unpacked"),
+        ("Code,Period,Date,\nTime,Close\nA,D,20200102,000000,5", "line 3 has 5 cells"),
         (b"PAR1 and no more", "is damaged"),
     ],
 )

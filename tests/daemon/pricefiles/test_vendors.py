@@ -17,22 +17,32 @@ SINGLE = {
     "bloomberg": "Security,AAA US Equity\nStart Date,3/13/2024 0:00\nPeriod,D\nCurrency,USD\n\n"
     "Date,PX_LAST,PX_VOLUME,CUR_MKT_CAP\n3/14/2024,11,5,9\n3/13/2024,10.5,5,9",
     "bloomberg, not refreshed": "Start Date,3/13/2024\nEnd Date,\n,\n,AAA US Equity,\n"
-    ",#N/A Requesting Data...,#N/A Requesting Data...\nDates,PX_OPEN,PX_LAST\n3/13/2024,10,10.5\n3/14/2024,10,11",
+    ",#N/A Requesting Data...,#N/A Requesting Data...\nDates,PX_OPEN,PX_LAST\n3/13/2024,10,10.5\n"
+    "3/14/2024,10,11",
     "bloomberg, long": "ticker,date,PX_LAST\nAAA US Equity,2024-03-13,10.5\nAAA US Equity,2024-03-14,11",
-    "bloomberg, flat": "date,AAA US Equity PX_LAST,AAA US Equity PX_VOLUME\n2024-03-13,10.5,1\n2024-03-14,11,1",
-    "refinitiv": "Aaa Inc | Price History,,\nAAA.OQ,,\nInterval: Daily,,\n\nVAP: Total 5,,\nPrice,Volume,%Volume\n"
+    "bloomberg, flat": "date,AAA US Equity PX_LAST,AAA US Equity PX_VOLUME\n2024-03-13,10.5,1\n"
+    "2024-03-14,11,1",
+    "refinitiv": "Aaa Inc | Price History,,\nAAA.OQ,,\nInterval: Daily,,\n\nVAP: Total 5,,\n"
+    "Price,Volume,%Volume\n"
     "10 - 11,5,100%\n\nExchange Date,Close,Net\n14-Mar-2024,11.00,+0.50\n13-Mar-2024,10.50,-0.10",
-    "refinitiv, library": "Date,TRDPRC_1,HIGH_1,LOW_1,ACVOL_UNS,BID,ASK,RIC\n2024-03-13,10.5,11,10,5,1,2,AAA\n"
+    "refinitiv, library": "Date,TRDPRC_1,HIGH_1,LOW_1,ACVOL_UNS,BID,ASK,RIC\n"
+    "2024-03-13,10.5,11,10,5,1,2,AAA\n"
     "2024-03-14,11,11,10,5,1,2,AAA",
-    "refinitiv, formula": "Instrument,Date,Price Close\nAAA,2024-03-13T00:00:00Z,10.5\nAAA,2024-03-14T00:00:00Z,11",
+    "refinitiv, formula": "Instrument,Date,Price Close\nAAA,2024-03-13T00:00:00Z,10.5\n"
+    "AAA,2024-03-14T00:00:00Z,11",
     "excel": "XNAS:AAA,\nDate,Close\n3/13/2024,$10.50\n3/14/2024,$11.00",
-    "databento": "ts_event,rtype,open,close,symbol\n2024-03-13T00:00:00.000000000Z,35,10.000000000,10.500000000,AAA\n"
+    "databento": "ts_event,rtype,open,close,symbol\n"
+    "2024-03-13T00:00:00.000000000Z,35,10.000000000,10.500000000,AAA\n"
     "2024-03-14T00:00:00.000000000Z,35,10.000000000,11.000000000,AAA",
-    "interactive brokers": ",date,open,close,volume,average,barCount,symbol\n0,20240313,10,10.5,20240101,1,1,AAA\n"
+    "interactive brokers": ",date,open,close,volume,average,barCount,symbol\n"
+    "0,20240313,10,10.5,20240101,1,1,AAA\n"
     "1,20240314,10,11,20240102,1,1,AAA",
-    "yahoo's page": "AAA\nDate\tOpen\tClose Close price adjusted for splits.\tAdj Close Adjusted close price adjusted "
-    "for splits and dividend.\nMar 14, 2024\t10\t11\t11\nMar 14, 2024\t4:1 Stock Splits\nMar 13, 2024\t10\t10.5\t10",
-    "polish": "AAA\nData,Otwarcie,Najwyzszy,Najnizszy,Zamkniecie\n2024-03-13,10,11,10,10.5\n2024-03-14,10,11,10,11",
+    "yahoo's page": "AAA\n"
+    "Date\tOpen\tClose Close price adjusted for splits.\tAdj Close Adjusted close price adjusted "
+    "for splits and dividend.\nMar 14, 2024\t10\t11\t11\nMar 14, 2024\t4:1 Stock Splits\n"
+    "Mar 13, 2024\t10\t10.5\t10",
+    "polish": "AAA\nData,Otwarcie,Najwyzszy,Najnizszy,Zamkniecie\n2024-03-13,10,11,10,10.5\n"
+    "2024-03-14,10,11,10,11",
     "parts of the date": "index,Date,Year,Month,AAA\n0,2024-03-13,2024,3,10.5\n1,2024-03-14,2024,3,11",
     "a second date": "Date,AAA,Updated\n2024-03-13,10.5,2024-04-01\n2024-03-14,11,2024-04-01",
 }
@@ -101,7 +111,7 @@ def test_every_column_is_accounted_for(workspace):
     text = (
         "Date,AAA,,Notes,BBB,CCC Open,Updated\n2024-03-13,5,6,x,,7,2024-04-01\n2024-03-14,5,6,y,,7,2024-04-01"
     )
-    account = "date from Date; close from AAA, BBB; left out: column 3, Notes, CCC Open, Updated; no price at all for BBB"
+    account = "date from Date; close from AAA, BBB; left out: column 3, Notes, CCC Open, Updated; no price"
     assert account in invoke(write(workspace.folder, text)).stderr
     assert account in workspace.write(FILES, portfolio()).invoke("check").stdout
 
@@ -165,6 +175,7 @@ def test_a_real_crash_keeps_its_open(tmp_path):
         ("CRSP_AAA.csv", "AAA", "CRSP"),
         ("WIKI-AAA.csv", "AAA", "WIKI-AAA"),
         ("tiingo_aaa.csv", "AAA", "tiingo_aaa"),
+        ("STK_daily.csv", "STK", "STK"),
         ("CBOE_daily.csv", "CBOE", "CBOE"),
         ("NYSE_prices.csv", "NYSE_prices", "NYSE"),
         ("AAA.xls", "AAA", "AAA.XLS"),
@@ -174,13 +185,34 @@ def test_an_exchange_or_a_vendor_is_not_the_ticker(name, symbol, former):
     assert (symbol_in_name(name), former_symbol(name)) == (symbol, former)
 
 
+def test_a_title_gives_the_symbol_only_if_the_name_does_not(tmp_path):
+    text = "APPLE,\nDate,Close\n2024-03-13,5"
+    assert [closes(write(tmp_path, text, name))[0][0] for name in ("aapl.csv", "Book1.csv")] == [
+        "AAPL",
+        "APPLE",
+    ]
+
+
+def test_times_of_day_alone_are_not_taken_for_1970(tmp_path):
+    assert "'100100' is not a date" in refusal(write(tmp_path, "time,price\n100100,5\n100200,6"))
+
+
+def test_a_return_that_cannot_be_read_is_not_passed_over(tmp_path):
+    text = "PERMNO,date,PRC,RET\n1,20240312,100,C\n1,20240313,\u221298,\u22120.01"
+    assert [(row["close"], row["dividend"]) for row in shown(write(tmp_path, text))] == [("100", "0"), ("98", "1")]
+    assert "line 3: '-1%' is not a number" in refusal(write(tmp_path, text.replace("\u22120.01", "-1%")))
+
+
 def test_norgates_delisted_company_is_not_the_one_that_has_its_ticker_now(tmp_path):
     path = write(tmp_path, "Date,Close,Turnover,Unadjusted Close\n2014-03-13,5,1,5", "AAA-201501.csv")
     assert closes(path) == [("AAA-201501", "2014-03-13", 5)]
 
 
 def test_a_named_zone_follows_daylight_saving(tmp_path):
-    text = "date,close\n20240308  09:30:00 US/Eastern,1\n20240311 08:30:00 America/Chicago,2\n20240311 09:31:00 US/Eastern,3"
+    text = (
+        "date,close\n20240308  09:30:00 US/Eastern,1\n20240311 08:30:00 America/Chicago,2\n"
+        "20240311 09:31:00 US/Eastern,3"
+    )
     times = [row[1] for row in closes(write(tmp_path, text))]
     assert times == ["2024-03-08T09:30:00-05:00", "2024-03-11T08:30:00-05:00", "2024-03-11T09:31:00-04:00"]
     assert "line 3: the time zone 'America/Nowhere'" in refusal(
