@@ -217,7 +217,10 @@ class PriceTable:
                 * 1.0
             )
         if name in _RETURNS:  # CRSP's letters say why one is missing
-            parts = [pc.replace_substring_regex(p, "^[A-Z]$", "") if pa.types.is_string(p.type) else p for p in parts]
+            parts = [
+                pc.replace_substring_regex(p, "^[A-Z]$", "") if pa.types.is_string(p.type) else p
+                for p in parts
+            ]
         values = np.concatenate([self._numbers.read(part, name not in _LENIENT) for part in parts])
         vendor = self.layout.vendor
         if name in PRICES:

@@ -111,8 +111,8 @@ closes = { 2018-01-10 = 13:00:00 }
 max_jump = 0.3
 [feed]
 daily = ["prices.csv"]
-start = 2018-01-08
-end = 2018-01-30
+start = 2018-02-05
+end = 2018-02-12
 basis = "raw"
 timezone = "UTC"
 symbol_of = {}

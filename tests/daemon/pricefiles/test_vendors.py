@@ -199,7 +199,10 @@ def test_times_of_day_alone_are_not_taken_for_1970(tmp_path):
 
 def test_a_return_that_cannot_be_read_is_not_passed_over(tmp_path):
     text = "PERMNO,date,PRC,RET\n1,20240312,100,C\n1,20240313,\u221298,\u22120.01"
-    assert [(row["close"], row["dividend"]) for row in shown(write(tmp_path, text))] == [("100", "0"), ("98", "1")]
+    assert [(row["close"], row["dividend"]) for row in shown(write(tmp_path, text))] == [
+        ("100", "0"),
+        ("98", "1"),
+    ]
     assert "line 3: '-1%' is not a number" in refusal(write(tmp_path, text.replace("\u22120.01", "-1%")))
 
 
