@@ -45,7 +45,9 @@ def test_on_the_wall_clock_the_books_are_those_of_a_restart(workspace):
             world.reload() if how == "reload" else world.stop().start()
             assert not world.until("03-06T22:00").status()["config_changed"]
             assert (world.holdings().keys(), world.problems()) == ({"A"}, "")
-            return [world.workspace.export(each).to_csv() for each in ("equity", "journal", "settings")]
+            tables = map(world.workspace.export, ("equity", "journal", "settings"))
+            # A reference has the second at which the daemon happened to wake.
+            return [table.drop(columns="reference", errors="ignore").to_csv() for table in tables]
 
     assert books("reload") == books("restart")
 
