@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Literal, Protocol
 
 from brokers.costs import Costs
@@ -23,15 +24,24 @@ class BrokerSetupError(BrokerError):
 
 @dataclass(frozen=True)
 class Account:
-    """Settled and unsettled cash together, without margin, and whole shares by symbol."""
+    """Settled and unsettled cash together, without margin, and whole shares by symbol.
+
+    `fractions` are what is held beyond those. `pending_fees_cents` are charged, but not yet among the
+    activities; the cash may or may not show them.
+    """
 
     cash_cents: int
     positions: Mapping[str, int]
+    fractions: Mapping[str, Decimal] = field(default_factory=dict)
+    pending_fees_cents: int = 0
 
 
 @dataclass(frozen=True)
 class Activity:
-    """Cash that moved without a trade. `id` is the same every time it is reported."""
+    """Cash that moved without a trade. `id` is the same every time it is reported.
+
+    Report one that was cancelled with no cash. What a deal pays for shares is "other", with their symbol.
+    """
 
     id: str
     time: datetime
@@ -87,6 +97,13 @@ class Broker(ABC):
     async def activities(self, since: date) -> Sequence[Activity]:
         """Dividends, interest and fees from `since` on. Deposits and withdrawals do not belong here."""
         return ()
+
+    async def sell_fraction(self, order: Order, shares: Decimal) -> int | None:
+        """Sell one of the account's `fractions` at the market, unless an order has this id already.
+
+        It is called until it returns the proceeds in cents, which are zero if the sale failed.
+        """
+        return 0
 
     def has_news(self) -> bool:
         """Whether the broker was told of a change since the last `reports`. It hastens the next poll."""

@@ -25,6 +25,7 @@ _FINAL = {
 }
 _UNDER_REVIEW = {"ACCOUNT_UPDATED", "ONBOARDING", "SUBMITTED", "APPROVAL_PENDING", "APPROVED"}
 _TRANSFERS = {"CSD", "CSW", "JNLC", "JNL", "ACATC", "TRANS"}
+_PENDING_FEES = ("pending_reg_taf_fees", "accrued_fees")
 _CLOCK_SKEW = timedelta(hours=1)
 _PAGE = 100
 _PATIENCE = 5.0  # seconds; the engine has other portfolios to serve, and will come back
@@ -74,13 +75,28 @@ class AlpacaBroker(Broker):
         self._listener = self._client = None
 
     async def submit(self, order: Order) -> None:
+        await self._submit(order, Decimal(order.quantity))
+
+    async def sell_fraction(self, order: Order, shares: Decimal) -> int | None:
+        if not (found := await self._find(order)):
+            await self._submit(order, -shares)
+            return 0 if order.id in self._refusals else None
+        with expected_shape():
+            if (chain := await self._follow(found))[-1]["status"] not in _FINAL:
+                return None
+            since = _timestamp(order.created_at - _CLOCK_SKEW)
+            own = _executions(chain, await self._activities(activity_types="FILL", after=since))
+            proceeds = sum(Decimal(row["qty"]) * Decimal(row["price"]) for row in own)
+            return cents(float(proceeds), 1) if _are_all_in(chain, own) else None
+
+    async def _submit(self, order: Order, shares: Decimal) -> None:
         body = {
             "client_order_id": order.id,
             "symbol": spelt(order.symbol),
-            "qty": str(abs(order.quantity)),
-            "side": "buy" if order.quantity > 0 else "sell",
+            "qty": f"{abs(shares):f}",
+            "side": "buy" if shares > 0 else "sell",
             # Without this, selling what is not held would open a short.
-            "position_intent": "buy_to_open" if order.quantity > 0 else "sell_to_close",
+            "position_intent": "buy_to_open" if shares > 0 else "sell_to_close",
             "type": "market" if order.limit is None else "limit",
             "time_in_force": "day",
         }
@@ -127,25 +143,31 @@ class AlpacaBroker(Broker):
         account = await self._api.request("GET", "/v2/account")
         positions = await self._api.request("GET", "/v2/positions")
         with expected_shape():
-            shares = {position["symbol"]: int(Decimal(position["qty"])) for position in positions}
+            held = {position["symbol"]: Decimal(position["qty"]) for position in positions}
             return Account(
-                cents(float(account["cash"]), 1), {s: count for s, count in shares.items() if count}
+                cents(float(account["cash"]), 1),
+                {symbol: int(count) for symbol, count in held.items() if int(count)},
+                {symbol: (count % 1).normalize() for symbol, count in held.items() if count % 1 > 0},
+                sum(abs(cents(float(account.get(name) or 0), 1)) for name in _PENDING_FEES),
             )
 
     async def activities(self, since: date) -> list[Activity]:
         rows = await self._activities(category="non_trade_activity", after=str(since))
         with expected_shape():
+            # A deal's cash may be in a row of its own, which only its group ties to the shares.
+            groups = {
+                row["group_id"]: row["symbol"] for row in rows if row.get("group_id") and row.get("symbol")
+            }
             return [
                 Activity(
                     row["id"],
                     _instant(row.get("created_at") or row["date"]),
                     _kind(row),
-                    amount,
-                    row.get("symbol"),
+                    0 if row.get("status") == "canceled" else cents(float(row.get("net_amount") or 0), 1),
+                    row.get("symbol") or groups.get(row.get("group_id")),
                 )
                 for row in rows
-                if row["activity_type"] not in _TRANSFERS and row.get("status") != "canceled"
-                if (amount := cents(float(row.get("net_amount") or 0), 1))
+                if row["activity_type"] not in _TRANSFERS
             ]
 
     def has_news(self) -> bool:
@@ -197,20 +219,31 @@ class AlpacaBroker(Broker):
 
 
 def _report(order: Order, chain: list[Json], executions: list[Json]) -> OrderReport:
-    ids, side = {link["id"] for link in chain}, 1 if order.quantity > 0 else -1
+    own, side = _executions(chain, executions), 1 if order.quantity > 0 else -1
     fills, total = [], Decimal(0)
-    for row in {row["id"]: row for row in executions if row["order_id"] in ids}.values():
+    for row in own:
         before, total = total, total + Decimal(row["qty"])
         if shares := int(total) - int(before):
             fills.append(
                 Fill(row["id"], _instant(row["transaction_time"]), side * shares, float(row["price"]), 0)
             )
-    # An order's status runs ahead of its activities. It is not over until every execution is in.
-    is_complete = total >= max(Decimal(link.get("filled_qty") or 0) for link in chain)
-    status = _FINAL.get(chain[-1]["status"], OrderStatus.OPEN) if is_complete else OrderStatus.OPEN
+    status = (
+        _FINAL.get(chain[-1]["status"], OrderStatus.OPEN) if _are_all_in(chain, own) else OrderStatus.OPEN
+    )
     return OrderReport(
         order.id, status, tuple(fills), "rejected by Alpaca" if status is OrderStatus.REJECTED else None
     )
+
+
+def _executions(chain: list[Json], rows: list[Json]) -> list[Json]:
+    ids = {link["id"] for link in chain}
+    return list({row["id"]: row for row in rows if row["order_id"] in ids}.values())
+
+
+def _are_all_in(chain: list[Json], executions: list[Json]) -> bool:
+    """An order's status runs ahead of its activities. It is not over until every execution is in."""
+    total = sum(Decimal(row["qty"]) for row in executions)
+    return total >= max(Decimal(link.get("filled_qty") or 0) for link in chain)
 
 
 def _kind(row: Json) -> Literal["dividend", "interest", "fee", "other"]:

@@ -14,11 +14,13 @@ from brokers.broker import Account
 from brokers.money import cents
 from brokers.orders import Fill
 
-_MOVES_SHARES = frozenset({"trade", "split", "rename", "spin-off", "merger", "delisting", "adjustment"})
+_MOVES_SHARES = frozenset(
+    {"trade", "split", "rename", "spin-off", "merger", "delisting", "adjustment", "settlement"}
+)
 
 
 class Entry(Struct, frozen=True, gc=False):
-    """A change in cash (net of any fee), dividends receivable, and one symbol's shares and cost basis."""
+    """A change in cash (net of any fee), cash receivable, and one symbol's shares and cost basis."""
 
     kind: str
     symbol: str | None = None
@@ -65,7 +67,8 @@ class Ledger:
         self.cash_cents += entry.cash_cents
         self.fees_cents += entry.fee_cents
         if symbol is not None and entry.kind in _MOVES_SHARES:
-            self.realized_cents += gross + entry.cost_cents
+            self.receivable_cents += entry.receivable_cents
+            self.realized_cents += gross + entry.receivable_cents + entry.cost_cents
             if entry.kind == "trade":
                 self.traded_cents += abs(gross)
             self._cost_cents[symbol] = self._cost_cents.get(symbol, 0) + entry.cost_cents

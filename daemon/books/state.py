@@ -1,10 +1,12 @@
 """What a portfolio remembers besides its journal. Stored as JSON: add fields with defaults, rename none."""
 
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Literal
 
 from msgspec import Struct
 
+from brokers.orders import Order
 from daemon.market.notices import Notice
 
 LEVELS = (95, 99)  # of VaR and CVaR, in per cent
@@ -27,6 +29,24 @@ class BudgetRecord(Struct, frozen=True):
     mix: dict[str, float]  # whose next day is awaited
     volatility: float  # the forecast for that day
     risk: float = 0.0  # the same in the budget's terms
+
+
+class Claim(Struct, frozen=True):
+    """What the broker is to pay for an action. It is negative if the broker has paid before the feed told."""
+
+    cents: int
+    since: datetime
+    is_fraction: bool = False  # it is only for the fraction of a share
+    other: str | None = None  # the instrument that the action gave, under which the cash may come
+
+
+class Remnant(Struct):
+    """The fraction of a share that the broker holds. `order` is its sale, once that is begun."""
+
+    shares: Decimal
+    due: datetime
+    order: Order | None = None
+    was_tried: bool = False
 
 
 class PortfolioState(Struct):
@@ -61,10 +81,22 @@ class PortfolioState(Struct):
     spare_cents: int = 0  # cash in the account that is not the portfolio's
     reconciled_on: date | None = None
     activities: dict[str, date] = {}  # recently booked, by id
+    activity_cents: dict[str, int] = {}  # what is booked for each
+    pending_fees: tuple[int, date] | None = None  # in cents, and when the account last showed them
+    claims: dict[str, Claim] = {}
+    remnants: dict[str, Remnant] = {}
     differences: dict[str, int] = {}  # the broker's shares less the books'
+    unapplied: dict[str, str] = {}  # the action behind a difference, which a paper account has not applied
+    spare_shares: dict[str, int] = {}  # that such an action should have taken from the account
+    forgone_cents: dict[str, int] = {}  # receivable for the shares that it should have given
     cash_difference_cents: int = 0
     waiting_actions: list[Notice] = []  # not booked until their symbols' orders are final
 
     @property
     def is_short_of_cash(self) -> bool:
         return self.cash_difference_cents < -CASH_TOLERANCE_CENTS
+
+
+def unapplied_cause(action: str, ticker: str) -> str:
+    cure = f"`tailkeeper accept {ticker}` makes up for it, with no gain or loss"
+    return f"The account has not applied the {action}, as Alpaca's paper accounts never do; {cure}"

@@ -8,7 +8,7 @@ from daemon.market.actions import Action, Kind, parse_ratio
 from daemon.market.notices import Notice
 from daemon.portfolio.book import UNCONFIRMED, Book, Context
 from daemon.portfolio.portfolio import Mode, Portfolio
-from daemon.portfolio.venues.reconciliation import accept_cash, accept_shares
+from daemon.portfolio.venues.acceptance import accept_cash, accept_shares
 from daemon.store.requests import Request, pending_requests
 
 _MODES: dict[str, Mode] = {

@@ -5,6 +5,8 @@ import math
 from datetime import timedelta
 from fractions import Fraction
 
+from msgspec.structs import replace
+
 from brokers.money import cents, exact
 from daemon.base.calendar import Session
 from daemon.books.ledger import Entry
@@ -12,13 +14,14 @@ from daemon.books.state import Receivable
 from daemon.market.doubts import Doubt
 from daemon.market.instruments import LOST
 from daemon.market.notices import Notice
+from daemon.portfolio import claims
 from daemon.portfolio.book import Book
 
 log = logging.getLogger(__name__)
 
 
 class Entitlements:
-    """Shares always follow the feed's actions. Their cash does too if it `pays`; else the broker books it."""
+    """Shares follow the feed's actions. So does their cash if it `pays`; else it is a claim on the broker."""
 
     def __init__(self, book: Book, pays: bool) -> None:
         self._book, self._calendar, self.pays = book, book.context.calendar, pays
@@ -80,6 +83,15 @@ class Entitlements:
         if ticker is None and entry.symbol and not (ticker := book.ticker(entry.symbol)).endswith(LOST):
             ticker = book.context.instruments.ticker(entry.symbol, notice.day)
         book.post(entry, time, notice.reference + self._cause, part, ticker)
+
+    def _post_deal(self, notice: Notice, parts: dict[str, Entry]) -> None:
+        """Entries that change shares, and may bring cash."""
+        for part, entry in parts.items():
+            owed = replace(entry, cash_cents=0, receivable_cents=entry.cash_cents)
+            self._post(notice, entry if self.pays else owed, part)
+        if not self.pays:
+            amount, now = sum(each.cash_cents for each in parts.values()), self._book.context.clock.now()
+            claims.expect(self._book, notice, amount, now, notice.reference + self._cause)
 
     def _entitled(self, notice: Notice) -> int:
         """The shares held at the ex-date's open, after that day's splits and before anything else of it."""
@@ -160,15 +172,17 @@ class Entitlements:
             after = Fraction(held)
         whole, cash = self._whole(after, action.ratio, notice.price)
         cost = book.ledger.cost_of(symbol, held * (1 - whole / after) if after else held)
-        self._post(notice, Entry("split", symbol, whole - held, cash, -cost, 0, notice.price))
+        self._post_deal(notice, {"": Entry("split", symbol, whole - held, cash, -cost, 0, notice.price)})
         ratio = f"{action.ratio.numerator}:{action.ratio.denominator}"
         book.note("split", f"{book.ticker(symbol)} split {ratio}: {held} shares became {whole}{_lieu(cash)}")
 
     def _delist(self, notice: Notice) -> None:
         book, symbol = self._book, notice.instrument
-        if self.pays and (held := book.ledger.shares.get(symbol, 0)):
+        if held := book.ledger.shares.get(symbol, 0):
             price, cost = notice.worth_before(notice.price, 0.0), book.ledger.cost_of(symbol, held)
-            self._post(notice, Entry("delisting", symbol, -held, cents(price, held), -cost, 0, price))
+            self._post_deal(
+                notice, {"": Entry("delisting", symbol, -held, cents(price, held), -cost, 0, price)}
+            )
             if notice.source == "presumed":
                 book.state.closed_out[symbol] = held, price
                 book.save_state()
@@ -191,9 +205,10 @@ class Entitlements:
         basis = book.ledger.cost_of(symbol, max(min(owed, held), 0))
         leaving = basis - round(basis * owed * kept / worth)
         arriving = min(round(basis * whole * notice.other_price / worth), leaving)
-        cash, gone = cents(each_cash, owed) if self.pays else 0, held if notice.is_ending else 0
-        self._post(notice, Entry(action.kind, symbol, -gone, cash, -leaving, 0, notice.price), "out")
-        self._post(notice, Entry(action.kind, other, whole, lieu, arriving, 0, notice.other_price), "in")
+        cash, gone = cents(each_cash, owed), held if notice.is_ending else 0
+        out = Entry(action.kind, symbol, -gone, cash, -leaving, 0, notice.price)
+        into = Entry(action.kind, other, whole, lieu, arriving, 0, notice.other_price)
+        self._post_deal(notice, {"out": out, "in": into})
         got = f"{whole} of {book.ticker(other)}" + (f" and {cash / 100:,.2f} in cash" if cash else "")
         verb = "became" if notice.is_ending else "gave"
         book.note(action.kind, f"{owed} shares of {book.ticker(symbol)} {verb} {got}{_lieu(lieu)}")
@@ -206,9 +221,7 @@ class Entitlements:
 
         def parts(count: Fraction) -> tuple[int, int]:
             whole = math.floor(count)
-            return whole, self.pays * math.floor(
-                (count - whole) * Fraction(exact(price)) * 100 + Fraction(1, 2)
-            )
+            return whole, math.floor((count - whole) * Fraction(exact(price)) * 100 + Fraction(1, 2))
 
         (whole, cash), (had, paid) = parts(shares + self._had * ratio), parts(self._had * ratio)
         return (

@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from daemon.books.state import PortfolioState
+from daemon.reports.account import open_items
 from daemon.reports.risk import next_risk
 from daemon.store.reader import OF_DECISION, Reader, load_instruments
 
@@ -27,7 +28,10 @@ def _positions(reader: Reader, name: str, state: PortfolioState) -> dict[str, An
     """At the latest tick if the daemon has marked one, else at the last close."""
     day = reader.row("SELECT * FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT 1", name)
     if day is None:
-        return dict.fromkeys(("date", "time", "target_date", "cash", "equity")) | {"positions": []}
+        return dict.fromkeys(("date", "time", "target_date", "cash", "equity")) | {
+            "positions": [],
+            "notes": [],
+        }
     target_date = reader.value("SELECT max(date) FROM weights WHERE portfolio = ?", name)
     query = "SELECT * FROM {} WHERE portfolio = ? AND date = ?"
     instruments, today = load_instruments(reader), date.fromisoformat(day["date"])
@@ -73,6 +77,7 @@ def _positions(reader: Reader, name: str, state: PortfolioState) -> dict[str, An
         "cash": cash / 100,
         "equity": equity / 100,
         "positions": sorted(rows, key=lambda row: (-row["value"], -row["target"], row["symbol"])),
+        "notes": list(open_items(state, instruments.ticker)),
     }
 
 

@@ -9,9 +9,10 @@ from typing import Any
 
 from daemon.base.currency import currency_of
 from daemon.base.errors import InputError, abridge
-from daemon.books.state import CASH_TOLERANCE_CENTS, PortfolioState
+from daemon.books.state import CASH_TOLERANCE_CENTS, PortfolioState, unapplied_cause
 from daemon.config.document import digest_of, read_document
 from daemon.market.withheld import Suspect
+from daemon.reports.account import open_items
 from daemon.reports.caveats import caveats
 from daemon.reports.risk import breach_record, budget_of, next_risk
 from daemon.store.lock import is_locked
@@ -126,6 +127,7 @@ def _run_state(reader: Reader) -> tuple[str, list[str]]:
 def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str], str]) -> dict[str, Any]:
     name, opening = portfolio.name, portfolio.opening_cents
     portfolio.state.differences = {ticker(s): gap for s, gap in portfolio.state.differences.items()}
+    portfolio.state.unapplied = {ticker(s): action for s, action in portfolio.state.unapplied.items()}
     days = reader.rows("SELECT * FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT 2", name).fetchall()
     today: dict[str, Any] = {"date": None, "equity_cents": opening, "cash_cents": opening}
     today |= dict(days[0]) if days else {}
@@ -138,7 +140,7 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str
         "SELECT * FROM decisions WHERE portfolio = ? ORDER BY date DESC, time DESC LIMIT 1", name
     )
 
-    warnings = caveats(reader, name)
+    warnings = [*caveats(reader, name), *open_items(portfolio.state, ticker)]
     if decision and decision["note"] and decision["outcome"] in ("rebalanced", "limited"):
         warnings.append(f"on {decision['date']}: {decision['note']}")
     if (surplus := portfolio.state.cash_difference_cents) > CASH_TOLERANCE_CENTS:
@@ -205,10 +207,10 @@ def _troubles(
     troubles = [f"halted: {state.halt}; {resume} lifts that"] if state.halt else []
     for symbol, difference in state.differences.items():
         gap = f"{abs(difference)} {'more' if difference > 0 else 'fewer'} shares"
-        troubles.append(
-            f"{symbol} is halted: the broker has {gap} than the books; "
-            f"`tailkeeper accept {shlex.quote(symbol)}` takes its count"
-        )
+        cure = f"; `tailkeeper accept {symbol}` takes its count"
+        if symbol in state.unapplied:
+            cure = f". {unapplied_cause(state.unapplied[symbol], symbol)}"
+        troubles.append(f"{symbol} is halted: the broker has {gap} than the books{cure}")
     if state.is_short_of_cash:
         gap = f"{-state.cash_difference_cents / 100:,.2f} less cash"
         troubles.append(

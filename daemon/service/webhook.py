@@ -54,13 +54,20 @@ class Webhook:
     async def _post_backlog(self) -> None:
         import aiohttp
 
+        from brokers.proxy import proxy_for
+
         while self._backlog:
             url, body = self._backlog.popleft()
             for attempt in range(_ATTEMPTS):
                 await asyncio.sleep(0.25 * (4**attempt - 1))
                 try:
                     async with aiohttp.request(
-                        "POST", url, json=body, allow_redirects=False, timeout=aiohttp.ClientTimeout(_TIMEOUT)
+                        "POST",
+                        url,
+                        json=body,
+                        proxy=proxy_for(url),
+                        allow_redirects=False,
+                        timeout=aiohttp.ClientTimeout(_TIMEOUT),
                     ) as reply:
                         problem = None if reply.status < 300 else f"it answered {reply.status}"
                 except (aiohttp.ClientError, TimeoutError) as error:

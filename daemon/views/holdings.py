@@ -39,6 +39,7 @@ def positions_view(data: Data) -> View:
         ]
         cash = {"symbol": "cash", "value": book["cash"], "weight": book["cash"] / max(book["equity"], 0.01)}
         yield listing(_POSITIONS, [*rows, cash])
+        yield from (Line(f"Note: {note}", "warning") for note in book["notes"])
 
 
 def orders_view(data: Data) -> View:

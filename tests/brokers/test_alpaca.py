@@ -1,8 +1,11 @@
 """What is peculiar to Alpaca, beyond the contract."""
 
 import asyncio
+import socketserver
+import threading
 import time
 from datetime import date, timedelta
+from decimal import Decimal
 
 import pytest
 
@@ -124,6 +127,58 @@ def test_activities_leave_out_transfers(alpaca, broker):
         alpaca.credit(code, amount)
     found = [(each.kind, each.cash_cents) for each in broker.activities(date(2020, 1, 1))]
     assert found == [("dividend", 1250), ("dividend", -375), ("fee", -2), ("interest", 100)]
+
+
+def test_a_deals_cash_gets_the_symbol_of_its_group(alpaca, broker):
+    alpaca.positions["AAA"] = 10
+    alpaca.cash_merger("AAA", "47.5")
+    del alpaca.activities[-1][1]["symbol"]
+    assert [(a.symbol, a.cash_cents) for a in broker.activities(date(2020, 1, 1))] == [
+        ("AAA", 0),
+        ("AAA", 47_500),
+    ]
+
+
+def test_a_fraction_is_sold_once_even_if_the_reply_is_lost(alpaca, broker):
+    alpaca.positions["AAA"], part = Decimal("2.130000000"), Decimal("0.13")
+    assert (broker.account().positions, broker.account().fractions) == ({"AAA": 2}, {"AAA": part})
+    alpaca.faults.extend([None, "server error"])
+    with pytest.raises(BrokerError):
+        broker.sell_fraction(order(0, 0), part)
+    assert broker.sell_fraction(order(0, 0), part) is None
+    alpaca.trade("AAA", 100.0, time=LATER)
+    assert (broker.sell_fraction(order(0, 0), part), alpaca.positions) == (1300, {"AAA": 2})
+    assert broker.sell_fraction(order(1, 0), Decimal("2.5")) == 0
+
+
+@pytest.mark.parametrize("is_exempt", [False, True])
+def test_https_proxy_is_used_and_its_password_is_not_shown(alpaca, monkeypatch, is_exempt):
+    asked, host = [], alpaca.url.removeprefix("http://")
+
+    class Proxy(socketserver.StreamRequestHandler):
+        def handle(self):
+            asked.append(self.rfile.readline().decode().split()[:2])
+            self.wfile.write(b"HTTP/1.1 403 Forbidden\r\n\r\n")
+
+    async def connect(url):
+        adapter = Alpaca(url=url).build()
+        try:
+            return await adapter.connect()
+        finally:
+            await adapter.close()
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, args=(0.02,), daemon=True).start()
+        for name in ("https_proxy", "no_proxy"):
+            monkeypatch.delenv(name, raising=False)
+        monkeypatch.setenv("HTTPS_PROXY", f"http://me:hunter2@127.0.0.1:{proxy.server_address[1]}")
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1" * is_exempt)
+        with pytest.raises(BrokerError, match="cannot reach") as error:
+            asyncio.run(connect(f"https://{host}"))
+        assert asyncio.run(connect(alpaca.url))  # keys in the clear go to no proxy
+        proxy.shutdown()
+    assert asked == [["CONNECT", host]] * (0 if is_exempt else 3)
+    assert "hunter2" not in str(error.value)
 
 
 def test_a_blocked_account_is_a_setup_error(alpaca, broker):

@@ -40,7 +40,9 @@ class Accounts:
             raise BrokerSetupError(
                 f"the account has only {account.cash_cents / 100:,.2f} in cash. Lower the portfolio's cash"
             )
-        if held := sorted({*map(spelt, account.positions)} & {*map(spelt, spec.bound)}):
+        if held := sorted(
+            {*map(spelt, [*account.positions, *account.fractions])} & {*map(spelt, spec.bound)}
+        ):
             raise BrokerSetupError(
                 f"the account already holds {abridge(held)}. Sell those first, or use another account"
             )

@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import date
+from decimal import Decimal
 from typing import Any, TypeVar
 
 from brokers import Account, Activity, Broker, BrokerError, Order, OrderReport, OrderStatus
@@ -24,7 +25,7 @@ class Line(Broker):
         self._broker, self._time_limit = broker, time_limit
         self._last_bug = ""
         self.costs, self.collar, self.resend_after = broker.costs, broker.collar, broker.resend_after
-        self.books_actions = broker.books_actions
+        self.books_actions, self.real_money = broker.books_actions, broker.real_money
 
     async def connect(self) -> str:
         return await self._call(self._broker.connect)
@@ -48,6 +49,9 @@ class Line(Broker):
 
     async def activities(self, since: date) -> Sequence[Activity]:
         return await self._call(self._broker.activities, since)
+
+    async def sell_fraction(self, order: Order, shares: Decimal) -> int | None:
+        return await self._call(self._broker.sell_fraction, order, shares)
 
     def has_news(self) -> bool:
         return self._broker.has_news()

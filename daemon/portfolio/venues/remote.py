@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import datetime, timedelta
+from decimal import Decimal
 from typing import Any
 
 from msgspec.structs import replace
@@ -13,6 +14,7 @@ from daemon.base.calendar import Session
 from daemon.market.history import History
 from daemon.market.notices import Notice
 from daemon.portfolio.book import Book, Context
+from daemon.portfolio.venues import remnants
 from daemon.portfolio.venues.accounts import Accounts
 from daemon.portfolio.venues.exchanges import Exchanges
 from daemon.portfolio.venues.line import Line
@@ -65,6 +67,10 @@ class _TradingLine(Line):
 
     async def cancel(self, order: Order) -> None:
         await super().cancel(self._by_ticker(order))
+
+    async def sell_fraction(self, order: Order, shares: Decimal) -> int | None:
+        await self._context.store.commit()
+        return await super().sell_fraction(self._by_ticker(order), shares)
 
     def _by_ticker(self, order: Order) -> Order:
         return replace(
@@ -148,8 +154,10 @@ class RemoteVenue(Venue):
         due = self._polled_at + self._interval
         if self._connection.standing is not READY or self._is_halted:
             return due
+        if (sale := min(self._sale_times().values(), default=None)) and sale <= now:
+            return due
         if not working:
-            return None
+            return sale
         if self._line.has_news() and self.execution.sent():
             return min(due, self._polled_at + _FASTEST_POLL)
         if any(w.status is OrderStatus.SENT or w.is_withdrawn or w.order.deadline <= now for w in working):
@@ -245,13 +253,22 @@ class RemoteVenue(Venue):
             await self._accounts.log_in(self._line, book.spec, book.state, self._clock.now())
             book.save_state()
             connection.move(UNCHECKED)
-        if connection.standing is not READY:
+        was_ready = connection.standing is READY
+        if not was_ready:
             await self.execution.settle(self._clock.now(), None)
             self._book_actions()
             await self._check()
-            if prices is None or connection.standing is not READY:
+            if connection.standing is not READY:
                 return
-        await self.execution.settle(self._clock.now(), prices)
+        if was_ready or prices is not None:
+            await self.execution.settle(self._clock.now(), prices)
+        for symbol, time in self._sale_times().items():
+            if time <= self._clock.now() and await remnants.sell(book, self._line, symbol):
+                connection.doubt()
+
+    def _sale_times(self) -> dict[str, datetime]:
+        orders = (each.order for each in self.execution.working.values())
+        return remnants.sale_times(self._book, [order.symbol for order in orders if order.quantity > 0])
 
     async def _check(self) -> None:
         state, self._is_checking = self._book.state, True
