@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import pytest
 import time_machine
 
 from daemon.config.file import load_config
@@ -17,6 +18,14 @@ from daemon.service import process
 from daemon.service.plan import make_plan
 
 FAST = "[daemon]\ncheck_seconds = 0.01\n"
+
+
+def first_by_default(first, *others):
+    """Cases for `parametrize`, of which the others run only with the slow tests."""
+    return [
+        first,
+        *(pytest.param(*e if isinstance(e, tuple) else [e], marks=pytest.mark.slow) for e in others),
+    ]
 
 
 def eventually(probe, timeout=30):

@@ -39,15 +39,19 @@ def settle(book: Book, symbol: str, cash: int, time: datetime, reference: str) -
 def receive(book: Book, symbol: str, cash: int, has_changed: bool, time: datetime, reference: str) -> None:
     """Cash for shares of `symbol`. `has_changed` says that the broker's count of them is not the books'."""
     claims = book.state.claims
-    owed = [s for s, claim in claims.items() if claim.cents >= 0 and symbol in (s, claim.other)]
+    owed = [s for s, claim in claims.items() if claim.cents > 0 and symbol in (s, claim.other)]
     if owed:
         settle(book, min(owed, key=lambda each: abs(claims[each].cents - cash)), cash, time, reference)
     elif symbol in book.ledger.shares and (has_changed or 2 * cash > worth(book, symbol)):
-        book.post(Entry("settlement", symbol, cash_cents=cash, receivable_cents=-cash), time, reference)
-        claims[symbol] = Claim(-cash - advance(book, symbol), book.context.clock.now())
-        book.save_state()
+        add_advance(book, symbol, cash, time, reference)
     else:
         book.post(Entry("other", symbol, cash_cents=cash), time, reference)
+
+
+def add_advance(book: Book, symbol: str, cash: int, time: datetime, reference: str) -> None:
+    book.post(Entry("settlement", symbol, cash_cents=cash, receivable_cents=-cash), time, reference)
+    book.state.claims[symbol] = Claim(-cash - advance(book, symbol), book.context.clock.now())
+    book.save_state()
 
 
 def worth(book: Book, symbol: str) -> int:

@@ -61,7 +61,11 @@ def _revise(book: Book, activity: Activity) -> None:
         booked = round(book.context.store.reader.value(query, reference, book.name))
     state.activity_cents[activity.id] = activity.cash_cents
     if change := activity.cash_cents - booked:
-        book.post(_entry(replace(activity, cash_cents=change)), now, reference, f"{change} at {now}")
+        symbol, part = activity.symbol, f"{change} at {now}"
+        if activity.kind == "other" and symbol and claims.advance(book, symbol) >= booked > 0:
+            claims.add_advance(book, symbol, change, now, f"{reference} {part}")
+        else:
+            book.post(_entry(replace(activity, cash_cents=change)), now, reference, part)
         what = f"its {activity.kind} entry of {booked / 100:,.2f} from {activity.time.date()}"
         how = (
             f"changed {what} to {activity.cash_cents / 100:,.2f}"

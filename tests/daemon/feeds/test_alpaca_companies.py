@@ -8,7 +8,7 @@ import pytest
 
 from daemon.feeds import Action
 from daemon.feeds.alpaca import Alpaca
-from tests.live import FAST
+from tests.live import FAST, first_by_default
 from tests.support import portfolio
 
 HOLD = "cash = 50_000", "cash_buffer = 0", "rebalance = 'never'"
@@ -87,7 +87,7 @@ def test_the_broker_is_told_to_buy_the_company_that_has_the_ticker_now(workspace
     assert [(o["symbol"], o["limit_price"]) for o in market.orders.values()] == [("GOLD", "25.25")]
 
 
-@pytest.mark.parametrize("lacks", ["nothing", "other bars", "the rename", "both"])
+@pytest.mark.parametrize("lacks", first_by_default("nothing", "other bars", "the rename", "both"))
 @pytest.mark.parametrize(
     ("history", "symbol", "start", "until", "shares"),
     [(meta, "META", "2022-01-03", "2022-06-10", 250), (gold, "B", "2025-01-02", "2025-05-12", 2500)],
@@ -125,7 +125,7 @@ def test_a_holding_keeps_its_company_when_the_ticker_passes_on_while_the_daemon_
 
 
 @pytest.mark.parametrize("filed_under", [["OLD"], ["NEW"], ["OLD", "NEW"]], ids=str)
-@pytest.mark.parametrize("day", ["2025-12-10", "2025-12-17"])
+@pytest.mark.parametrize("day", first_by_default("2025-12-10", "2025-12-17"))
 def test_a_split_is_booked_under_whichever_ticker_it_is_filed(workspace, market, filed_under, day):
     market.add_company("1", {"2025": "OLD", "2025-12-15": "NEW"}, {"2025-11-03": 50.0, day: 25.0}, END)
     for symbol in filed_under:
@@ -133,6 +133,7 @@ def test_a_split_is_booked_under_whichever_ticker_it_is_filed(workspace, market,
     assert replay(workspace, market, ["NEW"], "2025-12-01", "2025-12-19") == ({50_000}, {"NEW": 2000})
 
 
+@pytest.mark.slow
 def test_a_buyer_that_takes_the_ticker_of_what_it_buys_is_another_company(workspace, wall, market):
     market.add_company("1", {"2025": "AAA"}, {"2025-11-03": 50.0}, "2025-12-15")
     market.add_company("2", {"2025": "BBB", "2025-12-15": "AAA"}, {"2025-11-03": 100.0}, END)

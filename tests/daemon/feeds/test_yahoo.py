@@ -10,7 +10,7 @@ import pytest
 from daemon.base.calendar import TradingCalendar
 from daemon.feeds import Action, FeedError
 from daemon.feeds.yahoo import Yahoo
-from tests.live import FAST
+from tests.live import FAST, first_by_default
 from tests.support import portfolio, sample_prices
 from tests.yahoo_server import YahooServer, failure
 
@@ -149,7 +149,9 @@ def test_a_dividend_is_held_against_the_adjusted_closes(yahoo):
     assert "2 times" in fetch("A").actions[0].doubt
 
 
-@pytest.mark.parametrize(("listed", "cure"), [(4.0, "correct"), (0.08, "the feed"), (0.08, "accept")])
+@pytest.mark.parametrize(
+    ("listed", "cure"), first_by_default((4.0, "correct"), (0.08, "the feed"), (0.08, "accept"))
+)
 def test_a_doubted_dividend_is_quarantined_until_it_is_settled(workspace, wall, yahoo, listed, cure):
     prices, before = steps(50.0, {EX_DATE: 49.96}), ("2023-12-06", 0.04)
     yahoo.add("A", prices, [before, (EX_DATE, listed)])
@@ -177,7 +179,7 @@ def test_a_class_of_shares_is_asked_for_as_yahoo_spells_it(yahoo, symbol, ticker
     assert closes(symbol) == [400] * 5
 
 
-@pytest.mark.parametrize("symbol", ["BRK.B", "BRK-B"])
+@pytest.mark.parametrize("symbol", first_by_default("BRK.B", "BRK-B"))
 def test_either_spelling_works_with_yahoos_prices_and_alpacas_account(workspace, wall, yahoo, alpaca, symbol):
     yahoo.add("BRK-B", steps(400.0))
     broker = "cash = 4100", "broker.kind = 'alpaca'", f"broker.url = '{alpaca.url}'"

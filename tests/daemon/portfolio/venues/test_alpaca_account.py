@@ -9,6 +9,7 @@ from brokers.alpaca.broker import AlpacaBroker
 from brokers.alpaca.client import Client
 from brokers.alpaca.settings import Alpaca
 from daemon.feeds import Action
+from tests.live import first_by_default
 from tests.support import portfolio
 from tests.world import REMOTE, day
 
@@ -64,10 +65,10 @@ def assert_flat(world, account, until="03-08T22:00"):
 
 @pytest.mark.parametrize(
     ("told", "paid"),
-    [("06", "06"), ("06", "08"), ("08", "06"), (None, "06")],
+    first_by_default(("06", "06"), ("06", "08"), ("08", "06"), (None, "06")),
     ids=["both", "feed", "broker", "never"],
 )
-@pytest.mark.parametrize("is_named", [True, False])
+@pytest.mark.parametrize("is_named", first_by_default(True, False))
 def test_a_cash_merger_counts_once_whoever_reports_it_first(world, account, told, paid, is_named):
     world.vendor.price("03-06", A=None)
     for today in ("06", "08"):
@@ -90,7 +91,8 @@ def test_a_cash_merger_counts_once_whoever_reports_it_first(world, account, told
     )
 
 
-@pytest.mark.parametrize("paid", ["06", "08"])
+@pytest.mark.parametrize("paid", first_by_default("06", "08"))
+@pytest.mark.slow
 def test_a_merger_for_stock_and_cash_counts_once(world, account, paid):
     world.vendor.actions.append(Action("merger", "A", day("03-06"), Fraction(1, 4), 5.0, new_symbol="B"))
     world.vendor.price("03-06", A=None)
@@ -103,7 +105,7 @@ def test_a_merger_for_stock_and_cash_counts_once(world, account, paid):
 
 
 @pytest.mark.parametrize(
-    ("ratio", "price", "kept"), [("10", 1.0, 5000), ("1/10", 100.0, 500), ("1/3", 30.0, 1666)]
+    ("ratio", "price", "kept"), first_by_default(("10", 1.0, 5000), ("1/10", 100.0, 500), ("1/3", 30.0, 1666))
 )
 def test_a_split_that_a_paper_account_does_not_apply_is_named_and_cured_at_no_loss(
     world, account, ratio, price, kept
@@ -120,6 +122,7 @@ def test_a_split_that_a_paper_account_does_not_apply_is_named_and_cured_at_no_lo
     assert [order["qty"] for order in account.orders.values()][2:] == [str(kept), "2500"]
 
 
+@pytest.mark.slow
 def test_what_a_paper_account_owes_is_paid_from_its_spare_cash(world, account):
     split(world, 10, 1.0)
     world.until("03-06T22:00").command("accept", "A")
@@ -129,8 +132,8 @@ def test_what_a_paper_account_owes_is_paid_from_its_spare_cash(world, account):
     assert (own(world.until("03-08T22:00"))["cash"], set(world.equity())) == (45_000, {100_000})
 
 
-@pytest.mark.parametrize("from_cash", [True, False])
-@pytest.mark.parametrize("field", ["pending_reg_taf_fees", "accrued_fees"])
+@pytest.mark.parametrize("from_cash", first_by_default(True, False))
+@pytest.mark.parametrize("field", first_by_default("pending_reg_taf_fees", "accrued_fees"))
 def test_pending_fees_are_not_missing_cash(world, account, field, from_cash):
     account.accrue(field, "2.06", from_cash)
     world.until("03-06T22:00")
@@ -143,7 +146,7 @@ def test_pending_fees_are_not_missing_cash(world, account, field, from_cash):
     assert "2.00 less cash" in world.stop().start().problems()
 
 
-@pytest.mark.parametrize("liquidates", [False, True])
+@pytest.mark.parametrize("liquidates", first_by_default(False, True))
 def test_a_fraction_of_a_share_is_shown_and_sold(world, account, liquidates):
     split(world, "1/160", 1600.0)
     account.is_paper = False
@@ -161,7 +164,8 @@ def test_a_fraction_of_a_share_is_shown_and_sold(world, account, liquidates):
     assert "of a share" not in " ".join(own(world)["warnings"])
 
 
-@pytest.mark.parametrize("paid", ["06", "07"])
+@pytest.mark.parametrize("paid", first_by_default("06", "07"))
+@pytest.mark.slow
 def test_cash_in_lieu_of_a_fraction_counts_once(world, account, paid):
     split(world, "1/3", 30.0)
     account.positions["A"] = 1666
@@ -171,7 +175,9 @@ def test_cash_in_lieu_of_a_fraction_counts_once(world, account, paid):
     assert_flat(world, account)
 
 
-@pytest.mark.parametrize(("code", "amount", "figure"), [("DIV", "500", "income"), ("FEE", "-3", "fees")])
+@pytest.mark.parametrize(
+    ("code", "amount", "figure"), first_by_default(("DIV", "500", "income"), ("FEE", "-3", "fees"))
+)
 def test_an_entry_that_the_broker_cancels_is_reversed(world, account, code, amount, figure):
     account.credit(code, amount, symbol="A")
     assert own(world.until("03-06T22:00"))[figure] == abs(float(amount))
@@ -180,3 +186,11 @@ def test_an_entry_that_the_broker_cancels_is_reversed(world, account, code, amou
     world.start().stop().start().until("03-21T22:00")
     assert (own(world)[figure], own(world)["equity"], world.problems()) == (0, 100_000, "")
     assert world.alerts().count("reversal") == 1
+
+
+@pytest.mark.slow
+def test_a_deals_cash_that_is_cancelled_before_the_feed_has_the_deal_is_no_loss(world, account):
+    account.credit("MA", "50000", symbol="A")
+    world.until("03-06T22:00")
+    account.cancel_activity()
+    assert_flat(world, account)
