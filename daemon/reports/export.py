@@ -44,6 +44,7 @@ EXPORTS = {
         "portfolio, date, time",
     ),
     "fallbacks": ("portfolio, date, subject, used, reason", "portfolio, date, subject"),
+    "loadings": ("portfolio, date, block, loading", "portfolio, date, block"),
     "events": ("portfolio, time, kind, message", "id"),
     "settings": ("portfolio, since, settings", "portfolio, since"),
     "actions": ("date, kind, symbol, ratio, amount, pay_date, new_symbol", "date, kind, symbol, number"),

@@ -52,7 +52,7 @@ def test_a_vines_own_symbols_keep_their_draws_as_others_come_and_go():
     assert (first[0] == first[2]).all()
 
 
-@pytest.mark.parametrize("copula", ["r-vine", "factor"])
+@pytest.mark.parametrize("copula", ["r-vine", pytest.param("factor", marks=pytest.mark.slow)])
 def test_a_restart_meanwhile_changes_nothing(copula):
     unbroken, state = settings_of(copula).build(), {}
     for end, symbols in enumerate(DAYS, 500):

@@ -20,7 +20,11 @@ KINDS = {name: kind() for name, kind in MODELS.items()} | {
     "auto": GarchCopula(mean="zero", volatility="auto", innovations="normal"),
     "long margins": GarchCopula(**LONG),
 }
-every_kind = pytest.mark.parametrize("settings", KINDS.values(), ids=KINDS)
+SLOW = ("copula factor", "copula mixture", "copula c-vine")
+every_kind = pytest.mark.parametrize(
+    "settings",
+    [pytest.param(each, id=name, marks=[pytest.mark.slow] * (name in SLOW)) for name, each in KINDS.items()],
+)
 
 
 def calm(ar=0.0, days=270, seed=5):

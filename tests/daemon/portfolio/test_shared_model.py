@@ -61,3 +61,20 @@ def test_explain_shows_a_guard_which_is_no_fallback(workspace, caplog):
     assert "Guard" not in workspace.invoke("explain", "p", "--date", prices.index[123]).stdout
     assert workspace.json("status")["portfolios"]["p"]["fallbacks"] == 0
     assert "stale prices" not in caplog.text
+
+
+def test_factor_loadings_are_kept_for_every_day_whatever_the_rebalancing(workspace):
+    model = (
+        "model = { copula = 'factor', groups = { tech = ['AAPL', 'AMD'] }, window = 100, scenarios = 200 }"
+    )
+    prices = sample_prices(4, 110)
+    workspace.write(FILES, portfolio("p", "min-cvar", "rebalance = 'never'", model), prices=prices)
+    table = workspace.run("--until", prices.index[104]).run().export("loadings")
+    history, report = (
+        table.pivot(index="date", columns="block", values="loading"),
+        workspace.json("models", "p"),
+    )
+    assert (list(history.index), list(history)) == (list(prices.index[100:]), ["tech", "the rest"])
+    assert history.tech.iloc[-1] == pytest.approx(report["copula"]["parameters"]["loading of tech"])
+    assert report["loadings"][0]["mean"] == pytest.approx(history.tech.mean())
+    assert "Loading of" in workspace.invoke("models", "p").stdout
