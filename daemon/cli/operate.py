@@ -13,6 +13,7 @@ import click
 from daemon.cli.options import DAY, config_option
 from daemon.cli.terminal import print_view
 from daemon.config.file import Config, load_config
+from daemon.service.stopping import Stopper
 from daemon.store.reader import open_reader
 from daemon.views.report import report_view
 
@@ -78,8 +79,6 @@ def run(
     quiet: bool,
 ) -> None:
     """Run the daemon, or resume a run that was stopped."""
-    from daemon.service.stopping import Stopper
-
     config, stopper = load_config(config_path), Stopper()
     with stopper.on_hangups(), _Display(verbose, quiet) as display:
         from daemon.reports.report import build_report
