@@ -45,7 +45,7 @@ class Activity:
 
     id: str
     time: datetime
-    kind: Literal["dividend", "interest", "fee", "other"]
+    kind: Literal["dividend", "interest", "fee", "deposit", "other"]
     cash_cents: int
     symbol: str | None = None
 
@@ -95,7 +95,7 @@ class Broker(ABC):
     async def account(self) -> Account: ...
 
     async def activities(self, since: date) -> Sequence[Activity]:
-        """Dividends, interest and fees from `since` on. Deposits and withdrawals do not belong here."""
+        """Dividends, interest, fees and deposits from `since` on. A withdrawal is a negative deposit."""
         return ()
 
     async def sell_fraction(self, order: Order, shares: Decimal) -> int | None:

@@ -62,7 +62,7 @@ def afford(
     spendable = budget / 100.0 / (1.0 + tariff.least_rate)
     bought = most.copy()
     if sum([quantity * prices[symbol] for symbol, quantity in most.items()]) > spendable + 0.01 * len(most):
-        cut = _equal_cut([shares * prices[symbol] for symbol, shares in wanted.items()], spendable)
+        cut = equal_cut([shares * prices[symbol] for symbol, shares in wanted.items()], spendable)
         bought = {
             s: int(max(shares - cut / prices[s], 0.0) / lots[s]) * lots[s] for s, shares in wanted.items()
         }
@@ -97,7 +97,7 @@ def afford(
     return {symbol: quantity for symbol, quantity in bought.items() if quantity}
 
 
-def _equal_cut(values: list[float], total: float) -> float:
+def equal_cut(values: list[float], total: float) -> float:
     """The amount which, taken from each value as far as zero, leaves them summing to at most `total`."""
     cut = running = 0.0
     for count, value in enumerate(sorted(values, reverse=True), start=1):

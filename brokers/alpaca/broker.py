@@ -167,7 +167,6 @@ class AlpacaBroker(Broker):
                     row.get("symbol") or groups.get(row.get("group_id")),
                 )
                 for row in rows
-                if row["activity_type"] not in _TRANSFERS
             ]
 
     def has_news(self) -> bool:
@@ -246,8 +245,10 @@ def _are_all_in(chain: list[Json], executions: list[Json]) -> bool:
     return total >= max(Decimal(link.get("filled_qty") or 0) for link in chain)
 
 
-def _kind(row: Json) -> Literal["dividend", "interest", "fee", "other"]:
+def _kind(row: Json) -> Literal["dividend", "interest", "fee", "deposit", "other"]:
     code = row["activity_type"]
+    if code in _TRANSFERS:
+        return "deposit"
     if code in ("FEE", "CFEE", "PTC", "DIVFEE"):
         return "fee"
     return (

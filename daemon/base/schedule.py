@@ -10,6 +10,7 @@ from msgspec import Struct
 from daemon.base.calendar import Session, TradingCalendar
 
 Rebalance = Literal["daily", "weekly", "monthly", "never"]
+Period = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 
 # Trading days for which a purchase is expected to be kept. Its cost is spread over them.
 HOLDING_DAYS: dict[Rebalance, float] = {"daily": 1, "weekly": 5, "monthly": 21, "never": float("inf")}
@@ -66,5 +67,13 @@ def next_rebalance(calendar: TradingCalendar, rebalance: Rebalance, after: date)
     return day
 
 
-def _period(day: date, rebalance: Rebalance) -> int:
-    return day.isocalendar().week if rebalance == "weekly" else day.month
+def period_starts(calendar: TradingCalendar, every: Period, after: date, until: date) -> list[date]:
+    """The first trading day of each period, for those after `after` and up to `until`."""
+    days = [session.day for session in calendar.between(after, until) if session.day > after]
+    return [day for day in days if _period(day, every) != _period(calendar.before(day).day, every)]
+
+
+def _period(day: date, every: Period) -> int:
+    if every in ("daily", "weekly"):
+        return day.toordinal() if every == "daily" else day.isocalendar().week
+    return (12 * day.year + day.month - 1) // {"monthly": 1, "quarterly": 3, "yearly": 12}[every]

@@ -2,10 +2,11 @@
 
 Positions carry their average cost, and fees stand apart from both kinds of P&L, so that always
 
-    equity = opening cash + realized + unrealized + income - fees
+    equity = opening cash + deposits + the cost of opening holdings + realized + unrealized + income - fees
 """
 
 from collections.abc import Container, Mapping
+from datetime import datetime
 from fractions import Fraction
 
 from msgspec import Struct
@@ -15,7 +16,7 @@ from brokers.money import cents
 from brokers.orders import Fill
 
 _MOVES_SHARES = frozenset(
-    {"trade", "split", "rename", "spin-off", "merger", "delisting", "adjustment", "settlement"}
+    {"trade", "split", "rename", "spin-off", "merger", "delisting", "adjustment", "settlement", "holding"}
 )
 
 
@@ -30,6 +31,16 @@ class Entry(Struct, frozen=True, gc=False):
     fee_cents: int = 0
     price: float | None = None
     receivable_cents: int = 0
+
+
+class Line(Struct, frozen=True):
+    """An entry as the journal has it. `ticker` is its instrument's on that day."""
+
+    time: datetime
+    entry: Entry
+    reference: str
+    part: str
+    ticker: str | None
 
 
 class Mark(Struct, frozen=True, gc=False):
@@ -68,7 +79,8 @@ class Ledger:
         self.fees_cents += entry.fee_cents
         if symbol is not None and entry.kind in _MOVES_SHARES:
             self.receivable_cents += entry.receivable_cents
-            self.realized_cents += gross + entry.receivable_cents + entry.cost_cents
+            if entry.kind != "holding":
+                self.realized_cents += gross + entry.receivable_cents + entry.cost_cents
             if entry.kind == "trade":
                 self.traded_cents += abs(gross)
             self._cost_cents[symbol] = self._cost_cents.get(symbol, 0) + entry.cost_cents

@@ -74,6 +74,23 @@ class PortfolioState(Struct):
     forecast_days: int = 0  # with an outcome
     breaches: dict[str, int] = {}  # on those days, by the same names
     budget: BudgetRecord | None = None
+    targets: dict[str, float] = {}  # the weights that it last chose, by instrument
+    peak_since: date | None = None  # from when the drawdown counts, if not from the opening
+
+    to_bring: dict[
+        str, tuple[int, float | None]
+    ] = {}  # opening holdings and their costs, until the first close
+    brought_cents: int = 0  # what they were worth then
+    prior_gain_cents: int = 0  # that less their cost
+    scheduled_to: date | None = None  # the last day whose scheduled deposit has been dealt with
+    flow_count: int = 0
+    owed_cents: int = 0  # withdrawals that await the cash
+    has_new_cash: bool = False  # or a new withdrawal, since the last decision
+
+    # These are for a manual broker.
+    slip_count: int = 0
+    refused_slips: list[int] = []  # recorded, but they no longer fit the books
+    is_draft_due: bool = False  # an action has come late
 
     # The rest is for a broker outside this process.
     account_id: str | None = None

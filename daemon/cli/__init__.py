@@ -8,7 +8,7 @@ import click
 
 from daemon import __version__
 from daemon.base.errors import TailkeeperError
-from daemon.cli import check, control, data, logs, operate, query, report, running, setup, sweep
+from daemon.cli import account, check, control, data, logs, operate, query, report, running, setup, sweep
 from daemon.cli.terminal import say
 
 
@@ -44,6 +44,7 @@ for command in (
     logs.logs,
     *query.COMMANDS,
     *control.COMMANDS,
+    *account.COMMANDS,
     report.report,
     sweep.sweep,
     data.data,

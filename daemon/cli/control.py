@@ -18,7 +18,7 @@ from daemon.store.requests import Request, add_request
 _PATIENCE = 10.0  # seconds
 
 
-def _ask(config_path: Path, request: Request) -> None:
+def ask(config_path: Path, request: Request) -> None:
     database = find_database(config_path)
     with open_reader(database) as reader:
         _validate(reader, request)
@@ -28,9 +28,10 @@ def _ask(config_path: Path, request: Request) -> None:
         with open_reader(database) as reader:
             answer = reader.row("SELECT is_done, outcome FROM requests WHERE id = ?", number)
         if answer and answer["is_done"] == 0:
-            raise TailkeeperError(f"{answer['outcome']}.")
+            is_bad_input = request.batch or request.cents
+            raise (InputError if is_bad_input else TailkeeperError)(f"{answer['outcome'].rstrip('.')}.")
         if answer and answer["is_done"]:
-            say(f"Done: {answer['outcome']}.")
+            say(answer["outcome"] if request.batch else f"Done: {answer['outcome']}.")
             return
     when = (
         "is busy, and will do it next"
@@ -65,7 +66,7 @@ def _validate(reader: Reader, request: Request) -> None:
 @config_option
 def pause(name: str | None, config_path: Path) -> None:
     """Cancel working orders and stop deciding, for NAME or all portfolios."""
-    _ask(config_path, Request("pause", name))
+    ask(config_path, Request("pause", name))
 
 
 @click.command()
@@ -73,7 +74,7 @@ def pause(name: str | None, config_path: Path) -> None:
 @config_option
 def resume(name: str | None, config_path: Path) -> None:
     """Rebalance NAME or all portfolios again, after a pause, halt or liquidation."""
-    _ask(config_path, Request("resume", name))
+    ask(config_path, Request("resume", name))
 
 
 @click.command()
@@ -84,7 +85,7 @@ def liquidate(name: str | None, config_path: Path, yes: bool) -> None:
     """Sell everything in NAME or all portfolios, and stay in cash until resumed."""
     if not yes and sys.stdin.isatty():
         click.confirm(f"Sell all positions of {name or 'every portfolio'}?", abort=True, err=True)
-    _ask(config_path, Request("liquidate", name))
+    ask(config_path, Request("liquidate", name))
 
 
 @click.command()
@@ -96,7 +97,7 @@ def accept(symbol: str | None, cash: bool, portfolio: str | None, config_path: P
     """Take a SYMBOL's jump as real, its booked actions as right, or the broker's count as true."""
     if cash == (symbol is not None):
         raise click.UsageError("Give either a SYMBOL or --cash.")
-    _ask(config_path, Request("accept", portfolio, symbol))
+    ask(config_path, Request("accept", portfolio, symbol))
 
 
 @click.command()
@@ -130,7 +131,7 @@ def correct(
             parse_ratio(split)
         except ValueError as error:
             raise InputError(f"{error}.") from error
-    _ask(config_path, Request("correct", None, symbol, split, dividend, day and day.date(), no_action))
+    ask(config_path, Request("correct", None, symbol, split, dividend, day and day.date(), no_action))
 
 
 COMMANDS = (pause, resume, liquidate, accept, correct)

@@ -13,9 +13,11 @@ import click
 from daemon.cli.options import DAY, config_option
 from daemon.cli.terminal import print_view
 from daemon.config.file import Config, load_config
+from daemon.reports.trade_list import build_trade_list
 from daemon.service.stopping import Stopper
 from daemon.store.reader import open_reader
 from daemon.views.report import report_view
+from daemon.views.trade_list import trade_list_view
 
 if TYPE_CHECKING:
     from daemon.service.plan import Plan
@@ -104,6 +106,9 @@ def run(
             log.info("stopped; `tailkeeper run%s` resumes", " --live" * live)
     with open_reader(config.daemon.database) as reader:
         print_view(report_view(build_report(reader)))
+        for each in (each for each in reader.portfolios() if each.is_active and each.is_manual):
+            click.echo()
+            print_view(trade_list_view(build_trade_list(reader, each.name)))
 
 
 @click.command()

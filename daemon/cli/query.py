@@ -15,11 +15,13 @@ from daemon.reports.explain import build_explanation
 from daemon.reports.holdings import build_orders, build_positions
 from daemon.reports.models import build_model_report
 from daemon.reports.status import build_status
+from daemon.reports.trade_list import build_trade_list
 from daemon.store.reader import open_reader
 from daemon.views.explanation import explanation_view
 from daemon.views.holdings import orders_view, positions_view
 from daemon.views.model import model_view
 from daemon.views.status import status_view
+from daemon.views.trade_list import trade_list_view
 
 
 @click.command()
@@ -56,10 +58,15 @@ def positions(config_path: Path, portfolio: str | None, as_json: bool) -> None:
 @portfolio_option
 @click.option("-n", "--limit", type=click.IntRange(1, 10**9), default=30, metavar="N", help="How many [30].")
 @json_option
-def orders(config_path: Path, portfolio: str | None, limit: int, as_json: bool) -> None:
+@click.option("--open", "only_open", is_flag=True, help="What is to be traded now, sales first.")
+def orders(config_path: Path, portfolio: str | None, limit: int, as_json: bool, only_open: bool) -> None:
     """The latest orders."""
     with database_of(config_path) as reader:
-        show(build_orders(reader, portfolio, limit), as_json, orders_view)
+        if only_open:
+            found = build_trade_list(reader, portfolio)
+            show(found["orders"] if as_json else found, as_json, trade_list_view)
+        else:
+            show(build_orders(reader, portfolio, limit), as_json, orders_view)
 
 
 @click.command()

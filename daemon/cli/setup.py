@@ -13,7 +13,7 @@ from daemon.service.systemd import unit_file
 from daemon.store.backup import back_up
 
 _TEMPLATES = Path(__file__).parents[1] / "config" / "templates"
-_SET_UPS = ("sample", "synthetic", "files", "us-yahoo", "b3-yahoo", "us-alpaca")
+_SET_UPS = ("sample", "synthetic", "files", "b3-files", "us-yahoo", "b3-yahoo", "us-alpaca")
 
 
 @click.command()
@@ -28,6 +28,7 @@ def init(set_up: str, config_path: Path) -> None:
     sample     replay five years of 20 US stocks (the default)
     synthetic  watch a made-up market run, at any hour and with no key
     files      your own price files
+    b3-files   a real account on B3, traded by hand, on your own price files
     us-yahoo   US stocks from Yahoo, on the wall clock
     b3-yahoo   B3 stocks from Yahoo, on the wall clock
     us-alpaca  US stocks from Alpaca, on the wall clock

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from daemon.base.errors import InputError
-from daemon.base.schedule import Rebalance
+from daemon.base.schedule import Period, Rebalance
 from daemon.config.binding import Binder, Table, keys_of
 from daemon.config.document import digest_of, read_document
 from daemon.config.web import WebSettings
@@ -83,6 +83,22 @@ class AlertSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Deposit:
+    """On the first trading day of each period. A negative amount is withdrawn."""
+
+    amount: Decimal
+    every: Period = "monthly"
+
+    def __post_init__(self) -> None:
+        if not 0 < abs(self.amount) <= _MAX_CASH / 1000 or self.amount != round(self.amount, 2):
+            raise ValueError(f"amount must be in whole cents, and neither 0 nor vast, not {self.amount}")
+
+    @property
+    def cents(self) -> int:
+        return int(self.amount * 100)
+
+
+@dataclass(frozen=True, kw_only=True)
 class PortfolioSettings:
     name: str
     cash: Decimal = Decimal(1_000_000)
@@ -94,14 +110,21 @@ class PortfolioSettings:
     model: Table | None = None
     selection: Table | None = None
     budget: Table | None = None
+    holdings: Table | Path | None = None
+    deposit: Deposit | None = None
     objective: Table = field(default_factory=dict)
     broker: Table = field(default_factory=dict)
     limits: Table = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if not 0 < self.cash <= _MAX_CASH or self.cash != round(self.cash, 2):
+        if (
+            not 0 <= self.cash <= _MAX_CASH
+            or self.cash != round(self.cash, 2)
+            or not (self.cash or self.holdings)
+        ):
+            least = "0 or more" if self.holdings else "above 0"
             raise ValueError(
-                f"cash must be above 0, at most {_MAX_CASH:.0e} and in whole cents, not {self.cash}"
+                f"cash must be {least}, at most {_MAX_CASH:.0e} and in whole cents, not {self.cash}"
             )
         for name, share in (("cash_buffer", self.cash_buffer), ("min_trade", self.min_trade)):
             if not 0.0 <= share < 1.0:
@@ -120,6 +143,11 @@ class PortfolioSettings:
     def lead(self) -> int:
         """Minutes before the close at which it decides."""
         return int(self.decide_at[6:-1] or 0)
+
+    @property
+    def brought(self) -> Table:
+        """Once `with_holdings` has read them: each one's quantity and cost."""
+        return self.holdings if isinstance(self.holdings, dict) else {}
 
     @property
     def cash_cents(self) -> int:
@@ -161,6 +189,11 @@ def bind_config(document: Table, binder: Binder, digest: str = "") -> Config:
 
     defaults = document["defaults"]
     binder.check_keys(defaults, keys_of(PortfolioSettings)[1:], "[defaults]")
+    for table in (overlaid(defaults, table) for table in tables):
+        if "holdings" in table and "cash" not in table:  # or a real account would gain the default million
+            raise binder.error(
+                portfolio_label(table.get("name")), "holdings need cash beside them. Add it; 0 will do"
+            )
     portfolios = tuple(
         binder.bind(PortfolioSettings, overlaid(defaults, table), portfolio_label(table.get("name", number)))
         for number, table in enumerate(tables, start=1)

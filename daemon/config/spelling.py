@@ -34,7 +34,7 @@ def with_known_symbols(
 
     def within(table: Any, key: str = "") -> Any:
         if isinstance(table, dict):
-            names = map(respell, table) if key == "lot_sizes" else table
+            names = map(respell, table) if key in ("lot_sizes", "holdings") else table
             return {
                 new: within(table[old], "symbols" if key == "groups" else old)
                 for new, old in zip(names, table, strict=True)
@@ -47,6 +47,9 @@ def with_known_symbols(
     for each in config.portfolios:
         try:
             tables = {name: within(getattr(each, name)) for name in ("model", "objective", "broker")}
+            tables["holdings"] = within(each.holdings, "holdings")
+            if len(tables["holdings"] or ()) < len(each.brought):
+                raise ValueError("holdings has one stock under two names. Add them up")
             portfolios.append(replace(each, symbols=respell(each.symbols), **tables))
         except ValueError as error:
             raise config.binder.error(portfolio_label(each.name), str(error)) from error

@@ -3,10 +3,13 @@
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import date
 
+from daemon.base.errors import InputError, abridge
+from daemon.books.slip import Batch
 from daemon.engine.rulings import Rulings
 from daemon.market.actions import Action, Kind, parse_ratio
 from daemon.market.notices import Notice
 from daemon.portfolio.book import UNCONFIRMED, Book, Context
+from daemon.portfolio.cash_flows import transfer
 from daemon.portfolio.portfolio import Mode, Portfolio
 from daemon.portfolio.venues.acceptance import accept_cash, accept_shares
 from daemon.store.requests import Request, pending_requests
@@ -34,7 +37,14 @@ class Controls:
             self._last_id = number
             chosen = [each for each in self._portfolios if request.portfolio in (None, each.name)]
             failures: list[str] = []
-            if request.command in _MODES:
+            if request.batch and chosen:
+                await self._record(number, chosen[0], request.batch)
+                continue
+            if request.cents:
+                outcomes = [
+                    outcome for each in chosen if (outcome := _transfer(each.book, request.cents, failures))
+                ]
+            elif request.command in _MODES:
                 outcomes = [await self._set_mode(portfolio, _MODES[request.command]) for portfolio in chosen]
             elif request.command == "accept":
                 outcomes = await self._accept(
@@ -47,6 +57,19 @@ class Controls:
             self._context.notifier.note("operator", f"{request}: {outcome}")
             if request.symbol:
                 await self._review()
+
+    async def _record(self, number: int, portfolio: Portfolio, batch: Batch) -> None:
+        def answer(told: list[str]) -> None:
+            self._context.store.records.answer(number, True, "\n".join(told))
+            if not batch.is_dry_run:
+                portfolio.book.note("operator", abridge(told, 3))
+
+        try:
+            await portfolio.venue.record(batch, answer)
+        except InputError as error:
+            self._context.store.records.answer(number, False, str(error))
+            portfolio.book.note("operator", f"refused: {error}")
+        await self._review()
 
     def _instrument(self, request: Request) -> str | None:
         """Of those that have had the ticker, the one that awaits the operator."""
@@ -119,6 +142,18 @@ class Controls:
         else:
             self._rulings.reject_prices(symbol)
         return [f"{ticker} leaves quarantine with {booked} booked on {day}, if the prices then agree"]
+
+
+def _transfer(book: Book, cents: int, failures: list[str]) -> str | None:
+    amount = f"{abs(cents) / 100:,.2f}"
+    if why := transfer(book, cents, book.context.history.prices):
+        failures.append(f"{book.name} cannot {'take' if cents > 0 else 'pay'} {amount}: {why}")
+        return None
+    if cents > 0:
+        return f"{amount} is deposited in {book.name}"
+    return f"{amount} is withdrawn from {book.name}" + " once sales have raised the cash" * bool(
+        book.state.owed_cents
+    )
 
 
 def _differs(book: Book, symbol: str | None) -> bool:

@@ -36,6 +36,7 @@ class Engine:
 
     async def run(self, jobs: Iterable[Job]) -> None:
         try:
+            job = None
             for job in jobs:
                 self._day.turn_to(job.session)
                 if job.step is not Step.CLOSE:  # which follows its decision at once
@@ -43,6 +44,9 @@ class Engine:
                         break
                     await self._begin(job)
                 await self._day.perform(job)
+            if job is None:  # there is no new day, but there may be requests and a list to draw up
+                await self._do_chores()
+                await self._day.decide_again()
             await self._context.store.commit()
         finally:
             await asyncio.gather(self._delivery.close(), *(v.close() for v in self._venues.values()))

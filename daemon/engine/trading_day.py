@@ -89,6 +89,13 @@ class TradingDay:
         for portfolio in self.portfolios if self._closed and is_between_closes else ():
             await portfolio.decide_late(self._closed or session)
 
+    async def decide_again(self) -> None:
+        """On the last close of a replay that has no more days."""
+        await self._restate()
+        for portfolio in self.portfolios:
+            if self._closed and portfolio.venue.decides_between_runs:
+                await portfolio.decide_late(self._closed)
+
     async def review(self) -> None:
         """Book whatever the screen can admit now, and restate the days that it changes."""
         self._book(self._screen.review())

@@ -42,8 +42,8 @@ class Budgeter:
         share = sum(held.values()) / ((sum(record.mix.values()) if record else 0.0) or 1.0)
         return {symbol: weight / share for symbol, weight in held.items()} if share else {}, share
 
-    async def assess(self, context: Context, mix: Weights, held: float) -> Exposure:
-        """`mix` becomes the one whose next day is scored."""
+    async def assess(self, context: Context, mix: Weights, held: float, afresh: bool = False) -> Exposure:
+        """`mix` becomes the one whose next day is scored. `afresh`, a small gap is closed too."""
         book, mix = self._book, {symbol: float(weight) for symbol, weight in mix.items() if weight}
         if not mix:
             return Exposure(0.0, held, 1.0)
@@ -56,7 +56,7 @@ class Budgeter:
         # A day that is not over leaves no trace in the record. Its close scores the mix of the day before.
         kept = stored if context.is_provisional else replace(record, mix=mix, volatility=volatility)
         book.state.budget = replace(kept, risk=risk)
-        return Exposure(risk, held, self.budget.exposure(risk, held))
+        return Exposure(risk, held, self.budget.exposure(risk, 0.0 if afresh else held))
 
     async def close(self, held: Weights) -> None:
         """Keep the record on a day with no decision. While nothing is held, it follows the last mix."""

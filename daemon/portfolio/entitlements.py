@@ -16,15 +16,17 @@ from daemon.market.instruments import LOST
 from daemon.market.notices import Notice
 from daemon.portfolio import claims
 from daemon.portfolio.book import Book
+from daemon.portfolio.journal import Journal
 
 log = logging.getLogger(__name__)
 
 
 class Entitlements:
-    """Shares follow the feed's actions. So does their cash if it `pays`; else it is a claim on the broker."""
+    """Shares follow the feed's actions. So does their cash, unless a `claimant` awaits it from its broker."""
 
-    def __init__(self, book: Book, pays: bool) -> None:
-        self._book, self._calendar, self.pays = book, book.context.calendar, pays
+    def __init__(self, book: Journal, claimant: Book | None = None) -> None:
+        self._book, self._calendar, self._claimant = book, book.context.calendar, claimant
+        self.pays = claimant is None
         # While an action is applied again, to shares that came late: why, and how many it had applied to.
         self._cause, self._had = "", 0
 
@@ -89,9 +91,9 @@ class Entitlements:
         for part, entry in parts.items():
             owed = replace(entry, cash_cents=0, receivable_cents=entry.cash_cents)
             self._post(notice, entry if self.pays else owed, part)
-        if not self.pays:
-            amount, now = sum(each.cash_cents for each in parts.values()), self._book.context.clock.now()
-            claims.expect(self._book, notice, amount, now, notice.reference + self._cause)
+        if claimant := self._claimant:
+            amount, now = sum(each.cash_cents for each in parts.values()), claimant.context.clock.now()
+            claims.expect(claimant, notice, amount, now, notice.reference + self._cause)
 
     def _entitled(self, notice: Notice) -> int:
         """The shares held at the ex-date's open, after that day's splits and before anything else of it."""

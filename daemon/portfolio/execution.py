@@ -115,7 +115,7 @@ class Execution:
             prices = {symbol: _limit_price(prices[symbol] * (1.0 + collar)) for symbol in wanted}
         tariff = self._broker.costs.on(waiting[0].order.deadline.date())
         cash, outlay = (
-            book.ledger.cash_cents,
+            book.ledger.cash_cents - book.state.owed_cents,
             sum([tariff.outlay(s, n, prices[s]) for s, n in wanted.items()]),
         )
         affordable = wanted if outlay <= cash else afford(wanted, prices, tariff, cash)

@@ -9,6 +9,7 @@ from msgspec.structs import astuple, replace
 from daemon.base.calendar import Session
 from daemon.books.state import LEVELS
 from daemon.portfolio.book import Book, Context
+from daemon.portfolio.cash_flows import bring_holdings
 from daemon.portfolio.rebalancer import Rebalancer
 from daemon.portfolio.risk_record import RiskRecord
 from daemon.portfolio.shared_model import SharedModel
@@ -35,10 +36,9 @@ class Portfolio:
         if mode == "active":
             # The drawdown counts afresh, also where a liquidation itself took it past the limit.
             is_beyond = state.mode == "liquidating" and self._excess_drawdown(self._context.history.prices)
-            state.peak_cents, state.was_halted = (
-                0 if state.was_halted or is_beyond else state.peak_cents,
-                False,
-            )
+            if state.was_halted or is_beyond:
+                state.peak_cents, state.peak_since = 0, self.book.session.day
+            state.was_halted = False
         before, state.mode, state.halt = state.mode, mode, halt
         if changed := before != mode:
             # A mere pause leaves the schedule as it was, so a portfolio that buys once does not rebalance.
@@ -53,7 +53,10 @@ class Portfolio:
         book, rebalancer = self.book, self._rebalancer
         if (context := self._context).is_live:
             context.risk_free.refresh(session.day, context.store.records, context.notifier)
+        if book.state.to_bring:
+            bring_holdings(book, context.history.prices)
         await self.venue.end_session(session)
+        await self.venue.move_cash(session)
         await self._check_drawdown(self._context.history.prices, session.day)
         if self._deferred and self._deferred[0] != session:
             rebalancer.miss(*self._deferred)
@@ -64,7 +67,7 @@ class Portfolio:
                 fallback = Fallback("decision", "the close", why)
                 self._context.store.records.fallback(self.name, session.day, fallback)
             await self._decide_if_due(session)
-        elif is_active and rebalancer.is_due(session.day):
+        elif is_active and rebalancer.is_due(session.day) and self.venue.may_decide(session):
             rebalancer.miss(session, "the daemon or its feed was down")
 
     async def decide_early(self, session: Session, provisional: Context) -> None:
@@ -104,6 +107,7 @@ class Portfolio:
     async def close(self, day: date) -> int:
         """Value the day. Returns the equity in cents."""
         book, history, records = self.book, self._context.history, self._context.store.records
+        self.venue.pay_out()
         await self.venue.audit()
         valuation = book.value(history.prices, history.fresh(day))
         records.valuation(self.name, day, valuation)
@@ -122,23 +126,17 @@ class Portfolio:
         return self._context.clock.now() < self._context.calendar.after(session.day).close
 
     async def _decide_if_due(self, session: Session, provisional: Context | None = None) -> None:
-        rebalancer, self._deferred = self._rebalancer, None
+        rebalancer, state, self._deferred = self._rebalancer, self.book.state, None
+        if state.to_bring or not self.venue.may_decide(session):
+            return
         is_due = rebalancer.is_due(session.day)
-        is_off = not is_due and await rebalancer.is_off_budget(session, provisional)
-        if not (is_due or is_off) and (provisional or not rebalancer.has_remainder(session.day)):
+        step = rebalancer.rebalance if is_due else await rebalancer.unscheduled(session, provisional)
+        if step is None:
             return
         if obstacle := await self.venue.prepare_decision() or rebalancer.obstacle():
             self._deferred = (session, obstacle) if is_due else None
             return
-        if is_off:
-            await rebalancer.rescale(session, provisional)
-        elif not is_due:
-            if rebalancer.has_remainder(session.day):  # unless the check has halted it
-                await rebalancer.retry(session)
-        elif self.book.state.mode == "active":
-            await rebalancer.rebalance(session, provisional)
-        else:
-            await rebalancer.liquidate(session)
+        await (step(session, provisional) if state.mode == "active" else rebalancer.liquidate(session))
         self._context.store.records.next_decision(self.name, rebalancer.next_day(session.day))
 
     def _excess_drawdown(self, prices: Mapping[str, float]) -> float | None:

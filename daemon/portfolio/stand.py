@@ -8,7 +8,10 @@ from daemon.portfolio.book import Book
 
 @dataclass
 class Stand:
-    """Weights are shares of what is `investable`. What is `frozen` cannot be traded, for the reason given."""
+    """Weights are shares of what is `investable`. What is `frozen` cannot be traded, for the reason given.
+
+    The `equity` is what will be left after any withdrawal.
+    """
 
     equity: float
     investable: float
@@ -19,9 +22,13 @@ class Stand:
     def of(cls, book: Book, prices: Mapping[str, float]) -> "Stand":
         ledger = book.ledger
         values = {symbol: shares * prices[symbol] for symbol, shares in sorted(ledger.shares.items())}
-        equity = (ledger.cash_cents + ledger.receivable_cents) / 100.0 + sum(values.values())
+        equity = (ledger.cash_cents + ledger.receivable_cents - book.state.owed_cents) / 100.0 + sum(
+            values.values()
+        )
         investable = max(equity * (1.0 - book.spec.settings.cash_buffer), 0.01)
-        return cls(equity, investable, {symbol: value / investable for symbol, value in values.items()})
+        return cls(
+            max(equity, 0.0), investable, {symbol: value / investable for symbol, value in values.items()}
+        )
 
     @property
     def fixed(self) -> dict[str, float]:

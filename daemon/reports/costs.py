@@ -24,5 +24,11 @@ def load_slippage(reader: Reader, name: str, record: Record) -> Floats:
 
 def before_costs(record: Record, slippage: Floats) -> tuple[Floats, Floats]:
     """Each day's growth with its costs given back, and its turnover."""
-    values = np.maximum(record.values + record.flows["fees"] + slippage, 0.01)
-    return values / np.maximum(record.path[:-1], 0.01), record.flows["traded"] / values
+    net = working_capital(record)
+    gross = net + record.flows["fees"] + slippage
+    return record.growth * gross / net, record.flows["traded"] / gross
+
+
+def working_capital(record: Record) -> Floats:
+    """The money that each day's trades are measured against: its equity, before any withdrawal."""
+    return np.maximum(record.flows["equity"] - np.minimum(record.flows["deposits"], 0.0), 0.01)

@@ -49,7 +49,7 @@ def _symbols(
     reader: Reader, found: dict[str, Any], forecasts: dict[str, list[float]]
 ) -> list[dict[str, Any]]:
     orders, rows = {order["symbol"]: order for order in found["orders"]}, []
-    if found["outcome"] not in ("rebalanced", "limited", "rescaled"):
+    if found["outcome"] not in ("rebalanced", "limited", "rescaled", "funded"):
         return []
     query = "SELECT symbol, held, weight FROM weights WHERE portfolio = ? AND date = ?"
     for symbol, held, weight in reader.rows(query, found["portfolio"], found["date"]):

@@ -49,6 +49,14 @@ EXPORTS = {
     "settings": ("portfolio, since, settings", "portfolio, since"),
     "actions": ("date, kind, symbol, ratio, amount, pay_date, new_symbol", "date, kind, symbol, number"),
     "doubts": ("date, kind, message", "date, instrument, kind"),
+    "flows": (
+        "portfolio, date, at_open_cents + at_close_cents AS deposited_cents, withdrawn_cents",
+        "portfolio, date",
+    ),
+    "entries": (
+        "portfolio, number, date, kind, symbol, quantity, price, fee_cents, cash_cents, source, order_id",
+        "portfolio, date, number",
+    ),
     "prices": ("date, symbol, open, close", "date, symbol"),
     "bars": ("symbol, time, close, volume", "time, symbol"),
 }

@@ -4,10 +4,12 @@ from datetime import date
 from itertools import groupby
 from typing import Any
 
-from daemon.books.state import PortfolioState
+from msgspec.structs import asdict
+
 from daemon.reports.account import open_items
+from daemon.reports.latest import value_since_close
 from daemon.reports.risk import next_risk
-from daemon.store.reader import OF_DECISION, Reader, load_instruments
+from daemon.store.reader import OF_DECISION, Reader, StoredPortfolio, load_instruments
 
 _MARK = ("symbol", "quantity", "price", "value_cents", "cost_cents", "stale")
 _ORDERS = """SELECT *,
@@ -17,15 +19,12 @@ FROM orders"""
 
 
 def build_positions(reader: Reader, only: str | None = None) -> dict[str, Any]:
-    return {
-        "portfolios": {
-            each.name: _positions(reader, each.name, each.state) for each in reader.portfolios(only)
-        }
-    }
+    return {"portfolios": {each.name: _positions(reader, each) for each in reader.portfolios(only)}}
 
 
-def _positions(reader: Reader, name: str, state: PortfolioState) -> dict[str, Any]:
-    """At the latest tick if the daemon has marked one, else at the last close."""
+def _positions(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
+    """At the latest tick if the daemon has marked one, else the last close and what was recorded since."""
+    name, state = portfolio.name, portfolio.state
     day = reader.row("SELECT * FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT 1", name)
     if day is None:
         return dict.fromkeys(("date", "time", "target_date", "cash", "equity")) | {
@@ -50,6 +49,12 @@ def _positions(reader: Reader, name: str, state: PortfolioState) -> dict[str, An
             state.marked_cash_cents,
         )
         held = {mark[0]: dict(zip(_MARK, mark, strict=True)) for mark in state.marks}
+    elif latest := value_since_close(reader, portfolio):
+        equity, cash, held = (
+            latest.equity_cents,
+            latest.cash_cents,
+            {e.symbol: asdict(e) for e in latest.marks},
+        )
     risks = {
         part["symbol"]: part["cvar_95"] for part in next_risk(reader, name, day["date"])["contributions"]
     }

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from daemon.books.flows import DayFlows
 from daemon.market.bars import DailyBars
 from daemon.market.moves import moves_across
 from daemon.market.rates import TRADING_DAYS, Rates
+from daemon.store.flows import load_flows
 from daemon.store.reader import Reader, StoredPortfolio, load_instruments, load_notices
 
 Floats = NDArray[np.float64]
@@ -28,10 +30,11 @@ class Span:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """The value at each close, and `base` before the first.
+    """The value at each close had nothing been paid in or out, and `base` before the first.
 
     A portfolio holds nothing before its first close, so that day has no return, though it may have costs.
-    In a range that starts later, the record `is_running` and every day has one. `flows` are each day's own.
+    In a range that starts later, the record `is_running` and every day has one. `flows` are each day's own,
+    with the true `equity` among them.
     """
 
     dates: Dates
@@ -113,7 +116,14 @@ def load_record(reader: Reader, portfolio: StoredPortfolio) -> Record:
     ).fetchall()
     dates, equity, *totals = zip(*rows, strict=True) if rows else [()] * 5
     flows = dict(zip(("traded", "fees", "income"), np.diff(totals, prepend=0) / 100, strict=True))
-    return Record(np.array(dates, str), np.array(equity) / 100, portfolio.opening_cents / 100, False, flows)
+    base, values = portfolio.base_cents / 100, np.array(equity) / 100
+    flows |= {"equity": values, "deposits": np.zeros(len(values))}
+    if moved := load_flows(reader, portfolio.name):
+        days = [moved.get(day, DayFlows()) for day in dates]
+        steps = zip(days, (portfolio.base_cents, *equity), equity, 100 * flows["fees"], strict=False)
+        values = base * np.cumprod([each.growth(*step) for each, *step in steps], dtype=np.float64)
+        flows["deposits"] = np.array([each.net / 100 for each in days])
+    return Record(np.array(dates, str), values, base, False, flows)
 
 
 def load_benchmark(reader: Reader) -> Record | None:

@@ -1,16 +1,18 @@
 """`tailkeeper report`: how each portfolio has done."""
 
+import math
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from daemon.base.errors import InputError
+from daemon.books.flows import money_weighted_return
 from daemon.books.state import LEVELS
 from daemon.market.rates import Rates
 from daemon.reports import coverage, statistics
 from daemon.reports.caveats import caveats, data_caveats
-from daemon.reports.costs import before_costs, load_slippage
+from daemon.reports.costs import before_costs, load_slippage, working_capital
 from daemon.reports.record import Record, Span, load_benchmark, load_cash, load_forecasts, load_record
 from daemon.reports.risk import breach_record
 from daemon.store.reader import Reader, load_rates
@@ -121,7 +123,10 @@ def _portfolio(
 
     slippage = load_slippage(reader, name, record)
     break_even = 1e4 * statistics.break_even(*before_costs(record, slippage))
-    more = statistics.with_enough({"break_even_bps": break_even}, len(record.returns))
+    more = statistics.with_enough(
+        {"break_even_bps": break_even, "money_weighted_return": _money_weighted(reader, name, record)},
+        len(record.returns),
+    )
     figures = _figures(
         record, risk_free, more | (statistics.against(record, index, risk_free) if index else {})
     )
@@ -130,8 +135,9 @@ def _portfolio(
         figures["too_few_days"] |= {key: n for key, n in coverage.FEWEST_DAYS.items() if days < n}
     return {
         **figures,
-        "equity": float(record.path[-1]),
-        "turnover": float((record.flows["traded"] / np.maximum(record.values, 0.01)).sum())
+        "equity": float(np.append(record.base, record.flows["equity"])[-1]),
+        "net_deposits": round(float(record.flows["deposits"].sum()), 2),
+        "turnover": float((record.flows["traded"] / working_capital(record)).sum())
         / max(len(record.dates), 1),
         **{key: round(float(record.flows[key].sum()), 2) for key in ("fees", "income")},
         "slippage": round(float(slippage.sum()), 2),
@@ -144,6 +150,21 @@ def _portfolio(
             *_gaps(reader, record, index),
         ],
     }
+
+
+def _money_weighted(reader: Reader, name: str, record: Record) -> float:
+    """From the equity at the close before the range, or else from the opening."""
+    if not len(record.dates):
+        return math.nan
+    query = "SELECT equity_cents / 100.0 FROM equity WHERE portfolio = ? AND date = ?"
+    start = reader.value(query, name, record.base_date) if record.base_date else record.base
+    days = [date.fromisoformat(day) for day in (record.base_date or record.dates[0], *record.dates.tolist())]
+    paid_in = [
+        (day, paid)
+        for day, paid in zip(days, [start, *record.flows["deposits"].tolist()], strict=True)
+        if paid
+    ]
+    return money_weighted_return(paid_in, days[-1], float(record.flows["equity"][-1]))
 
 
 def _gaps(reader: Reader, record: Record, index: Record | None) -> list[str]:

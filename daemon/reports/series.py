@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from daemon.books.state import LEVELS
+from daemon.reports.costs import working_capital
 from daemon.reports.record import Floats, Record, Span, load_benchmark, load_cash, load_forecasts, load_record
 from daemon.reports.risk import next_risk
 from daemon.reports.statistics import drawdowns
@@ -51,7 +52,9 @@ def _weights(reader: Reader, name: str, record: Record) -> dict[str, Any]:
     query = "SELECT symbol, value_cents FROM positions WHERE portfolio = ? AND date = ?"
     days = [
         {symbol: cents / 100 / equity for symbol, cents in reader.rows(query, name, day)}
-        for day, equity in zip(record.dates[rows].tolist(), record.values[rows].clip(0.01), strict=True)
+        for day, equity in zip(
+            record.dates[rows].tolist(), record.flows["equity"][rows].clip(0.01), strict=True
+        )
     ]
     totals: Counter[str] = Counter()
     for weights in days:
@@ -80,7 +83,7 @@ def _trading(record: Record) -> dict[str, Any]:
     """Turnover a day, averaged by month in a long record."""
     is_monthly = len(record.dates) > _MOST_DAILY_BARS
     periods, which = np.unique(record.dates.astype("U7") if is_monthly else record.dates, return_inverse=True)
-    turnover = record.flows["traded"] / record.values.clip(0.01)
+    turnover = record.flows["traded"] / working_capital(record)
     return {
         "periods": [f"{each}-15" if is_monthly else each for each in periods.tolist()],
         "is_monthly": is_monthly,

@@ -77,7 +77,7 @@ def load_shadow(reader: Reader, name: str, dates: Dates, market: TotalReturns) -
     is_decided = np.zeros(len(dates), dtype=bool)
     for day, outcome, excluded in reader.rows(
         """SELECT date, outcome, excluded FROM decisions
-           WHERE portfolio = ? AND outcome IN ('rebalanced', 'limited', 'rescaled', 'liquidated')
+           WHERE portfolio = ? AND outcome IN ('rebalanced', 'limited', 'rescaled', 'funded', 'liquidated')
            ORDER BY date, time""",
         name,
     ):

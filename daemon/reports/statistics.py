@@ -22,7 +22,7 @@ FEWEST_DAYS = {
     **dict.fromkeys(("annual_return", "sharpe_ratio", "sharpe_standard_error", "sortino_ratio"), 20),
     **dict.fromkeys(("calmar_ratio", "upside_potential", "semi_deviation", "downside_frequency"), 20),
     **dict.fromkeys(("historical_var_95", "realized_cvar_95", "cdar_95", "break_even_bps"), 20),
-    **dict.fromkeys(("average_drawdown", "drawdown_deviation"), 20),
+    **dict.fromkeys(("average_drawdown", "drawdown_deviation", "money_weighted_return"), 20),
     **dict.fromkeys(("cornish_fisher_var_95", "alpha", "beta", "information_ratio", "tracking_error"), 60),
     "worst_six_months": _HALF_YEAR,
 }

@@ -7,14 +7,19 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import asdict
+
 from daemon.base.currency import currency_of
 from daemon.base.errors import InputError, abridge
+from daemon.books.flows import DayFlows
 from daemon.books.state import CASH_TOLERANCE_CENTS, PortfolioState, unapplied_cause
 from daemon.config.document import digest_of, read_document
 from daemon.market.withheld import Suspect
 from daemon.reports.account import open_items
 from daemon.reports.caveats import caveats
+from daemon.reports.latest import value_since_close
 from daemon.reports.risk import breach_record, budget_of, next_risk
+from daemon.store.flows import load_flows, wealth_on
 from daemon.store.lock import is_locked
 from daemon.store.presence import Presence, load_presence
 from daemon.store.reader import OF_DECISION, Reader, StoredPortfolio, load_instruments, load_withheld
@@ -125,7 +130,7 @@ def _run_state(reader: Reader) -> tuple[str, list[str]]:
 
 
 def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str], str]) -> dict[str, Any]:
-    name, opening = portfolio.name, portfolio.opening_cents
+    name, opening = portfolio.name, portfolio.base_cents
     portfolio.state.differences = {ticker(s): gap for s, gap in portfolio.state.differences.items()}
     portfolio.state.unapplied = {ticker(s): action for s, action in portfolio.state.unapplied.items()}
     days = reader.rows("SELECT * FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT 2", name).fetchall()
@@ -135,6 +140,15 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str
     positions = reader.rows(
         "SELECT * FROM positions WHERE portfolio = ? AND date = ?", name, today["date"]
     ).fetchall()
+    flows, closed = load_flows(reader, name), today["date"] or ""
+    day_pnl = today["equity_cents"] - yesterday - flows.get(closed, DayFlows()).net
+    wealth = wealth_on(reader, portfolio, closed, flows)
+    if latest := value_since_close(reader, portfolio):
+        wealth *= next((each for day, each in flows.items() if day > closed), DayFlows()).growth(
+            today["equity_cents"], latest.equity_cents, 0
+        )
+        today, positions = today | asdict(latest), [asdict(mark) for mark in latest.marks]
+    deposits = sum(each.net for day, each in flows.items() if latest or day <= closed)
     risk = next_risk(reader, name, today["date"])
     decision = reader.row(
         "SELECT * FROM decisions WHERE portfolio = ? ORDER BY date DESC, time DESC LIMIT 1", name
@@ -153,9 +167,12 @@ def _portfolio(reader: Reader, portfolio: StoredPortfolio, ticker: Callable[[str
         "date": today["date"],
         "equity": today["equity_cents"] / 100,
         "cash": today["cash_cents"] / 100,
-        "total_return": today["equity_cents"] / opening - 1.0 if opening else None,
-        "day_pnl": (today["equity_cents"] - yesterday) / 100,
-        "total_pnl": (today["equity_cents"] - opening) / 100,
+        "total_return": wealth - 1.0 if opening else None,
+        "day_pnl": day_pnl / 100,
+        "total_pnl": (today["equity_cents"] - opening - deposits) / 100,
+        "net_deposits": deposits / 100,
+        "prior_gain": portfolio.state.prior_gain_cents / 100,
+        "withdrawal_due": portfolio.state.owed_cents / 100,
         "realized_pnl": today.get("realized_cents", 0) / 100,
         "unrealized_pnl": today.get("unrealized_cents", 0) / 100,
         "income": today.get("income_cents", 0) / 100,
@@ -207,10 +224,14 @@ def _troubles(
     troubles = [f"halted: {state.halt}; {resume} lifts that"] if state.halt else []
     for symbol, difference in state.differences.items():
         gap = f"{abs(difference)} {'more' if difference > 0 else 'fewer'} shares"
-        cure = f"; `tailkeeper accept {symbol}` takes its count"
+        cure = f"; `tailkeeper accept {shlex.quote(symbol)}` takes its count"
         if symbol in state.unapplied:
             cure = f". {unapplied_cause(state.unapplied[symbol], symbol)}"
         troubles.append(f"{symbol} is halted: the broker has {gap} than the books{cure}")
+    if state.refused_slips:
+        troubles.append(
+            f"entries that no longer fit are left out: {abridge(state.refused_slips)}. The log says why"
+        )
     if state.is_short_of_cash:
         gap = f"{-state.cash_difference_cents / 100:,.2f} less cash"
         troubles.append(

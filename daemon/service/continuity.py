@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
-from daemon.base.errors import InputError
+from daemon.base.errors import InputError, abridge
 from daemon.config.components import PortfolioSpec
 from daemon.service.late_facts import LateFacts
 from daemon.service.plan import Plan
@@ -54,6 +54,12 @@ def _breaks(plan: Plan, reader: Reader, past: Past, late: LateFacts) -> Iterator
             and reader.working_orders(name)
         ):
             yield f'has orders of "{name}" at its broker', "Put it back, and pause it before removing it"
+    for spec in plan.manual:
+        if rescaled := abridge(
+            past.instruments.ticker(each) for each in late.scales if each in {*spec.symbols, *past.held}
+        ):
+            problem = f'keeps the real shares of "{spec.name}", but the feed has rescaled {rescaled}'
+            yield problem, "Use prices as they were traded with a file of actions, or append to the old files"
     # A live feed is checked as it runs, and its books go on from whatever was known on the day.
     if plan.feed.info.is_live:
         return
@@ -72,6 +78,8 @@ def _falsified(spec: PortfolioSpec, old: StoredPortfolio, reader: Reader, closed
     if old.opening_cents != spec.settings.cash_cents:
         was = from_cents(old.opening_cents)
         return f'opened "{spec.name}" with cash = {was}, but the config now has {spec.settings.cash}'
+    if (old.settings.get("holdings") or {}) != (spec.description["holdings"] or {}):
+        return f'opened "{spec.name}" with other holdings than the config has now'
     if (was := old.settings["broker"]["kind"]) != (now := spec.description["broker"]["kind"]):
         return f'has the positions of "{spec.name}" at the broker "{was}", not at "{now}"'
     valued = to_date(reader.value("SELECT max(date) FROM equity WHERE portfolio = ?", spec.name))

@@ -19,6 +19,7 @@ from daemon.service.plan import FOREVER, Plan
 from daemon.service.wiring import build_engine
 from daemon.store.notifier import Notifier
 from daemon.store.reader import to_date
+from daemon.store.requests import pending_requests
 from daemon.store.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -32,10 +33,16 @@ async def run_engines(
     last = min(plan.last_day, options.until or FOREVER)
     store.records.rates(outset.risk_free.rates)
     if outset.day > last:
-        if outset.stored:
+        log.info(
+            "nothing to %s: the books are closed up to %s",
+            "replay" if plan.manual else "do",
+            plan.calendar.before(outset.day).day,
+        )
+        if _is_account_waiting(outset, store):
+            await _run_engine(outset, store, notifier, options, last, [], on_built, is_live=False)
+        elif outset.stored:
             await record_past(outset, store, notifier, {})
             await store.commit()
-        log.info("nothing to do: the books are closed up to %s", plan.calendar.before(outset.day).day)
         if outset.changes or plan.brokers.keys() - outset.stored.keys():
             log.warning("the config has changed, but these results have not. To replay it, add --fresh.")
         return
@@ -48,6 +55,13 @@ async def run_engines(
     if replay_to < last and not options.stopper.is_requested:
         outset = find_outset(plan, store.reader) if outset.day <= replay_to else outset
         await _run_engine(outset, store, notifier, options, last, [], on_built, is_live=True)
+
+
+def _is_account_waiting(outset: Outset, store: Writer) -> bool:
+    """Whether a replay with no new day may yet have cash to book, or a list of trades to draw up."""
+    plan, has_cash = outset.plan, any(request.cents for _, request in pending_requests(store.reader))
+    is_begun = bool(store.reader.last_closed()) and plan.brokers.keys() <= outset.stored.keys()
+    return is_begun and not plan.feed.info.is_live and (has_cash or bool(plan.manual))
 
 
 def _last_replayed_day(plan: Plan, outset: Outset, store: Writer) -> date:
@@ -89,7 +103,10 @@ async def _run_engine(
     # The feed's own pace is for watching it go on and on. With an end in sight, results are what is wanted.
     speed = options.speed or (info.speed if last == FOREVER else None)
     ending = "on the wall clock" if is_live else "onwards" if last == FOREVER else f"to {last}"
-    log.info("%s from %s %s; feed: %s", "running" if is_live else "replaying", outset.day, ending, info.label)
+    if outset.day <= last:
+        log.info(
+            "%s from %s %s; feed: %s", "running" if is_live else "replaying", outset.day, ending, info.label
+        )
     total = (
         None
         if is_live or plan.last_day == FOREVER
@@ -127,6 +144,7 @@ async def _run_engine(
             doubts,
             is_live=is_live,
             is_watched=is_live or bool(speed),
+            last_day=date.max if info.is_live else last,
             on_day_closed=on_day_closed,
         )
         query = "SELECT job, date FROM jobs WHERE job != 'close' AND date >= ?"

@@ -1,6 +1,7 @@
 """The day of the first decision in a new database, and whether there is enough history for it."""
 
 from collections import deque
+from collections.abc import Collection
 from datetime import date
 
 from daemon.base.clock import WallClock
@@ -11,10 +12,12 @@ from daemon.market.history import History
 from daemon.market.universe import Universe, select_universe
 from daemon.service.plan import Plan
 
+_LATELY = 10  # trading days
+
 
 def first_day(plan: Plan) -> date:
     """Without `start`, a replay of files begins once every portfolio has the history for half of its
-    symbols. Anything else begins on the latest day.
+    symbols. Anything else, and anything with a manual broker, begins on the latest day.
     """
     if plan.feed_error:
         raise TailkeeperError(f"the feed fails: {plan.feed_error}. Try again when it is back.")
@@ -37,7 +40,7 @@ def first_day(plan: Plan) -> date:
             raise error(
                 "[feed]", f"start is {start}, but a real broker cannot trade in the past. Remove start"
             )
-    elif info.is_live or info.span is None:
+    elif info.is_live or info.span is None or plan.manual:
         day, latest = plan.days[-1].day, plan.calendar.last_closed(WallClock.now()).day
         is_awaited = info.is_live and plan.calendar.after(day).day == latest  # its bars are yet to come
         day = min(latest if is_awaited else day, plan.last_day)
@@ -49,6 +52,18 @@ def first_day(plan: Plan) -> date:
         if len(universe.symbols) < spec.strategy.fewest_symbols:
             raise _too_little_history(plan, spec, universe, day)
     return day
+
+
+def require_priced_holdings(plan: Plan, day: date, begun: Collection[str]) -> None:
+    """Of the portfolios that open on `day`."""
+    lately = [bars.closes for bars in plan.days if bars.day <= day][-_LATELY:]
+    for spec in (spec for spec in plan.portfolios if spec.name not in begun and lately):
+        for ticker, symbol in plan.listing.brought(spec, day).items():
+            if not any(symbol in closes for closes in lately):
+                problem = f"holdings has {ticker}, which has no price on or just before {day}, when it opens"
+                raise plan.config.binder.error(
+                    portfolio_label(spec.name), f"{problem}. Add one, or remove it"
+                )
 
 
 def universes_on(plan: Plan, day: date) -> list[Universe]:

@@ -88,6 +88,10 @@ def record_config(
         if spec.name not in outset.stored:
             time = min(plan.calendar.session(outset.day).open, notifier.now())
             records.journal(spec.name, time, Entry("deposit", cash_cents=opening), "opening", spec.name)
+            brought, state.scheduled_to = plan.listing.brought(spec, outset.day), outset.day
+            state.to_bring = {
+                brought[s]: (e["quantity"], e["cost"]) for s, e in spec.settings.brought.items()
+            }
         elif spec.name in outset.changes:
             notifier.note("config", f"new settings: {', '.join(outset.changes[spec.name])}", spec.name)
         else:

@@ -10,7 +10,7 @@ from daemon.market.notices import Notice, in_order
 from daemon.portfolio.risk_free import RiskFree
 from daemon.service.continuity import require_continuity
 from daemon.service.data_quality import contradictions, require_agreement
-from daemon.service.first_day import first_day
+from daemon.service.first_day import first_day, require_priced_holdings
 from daemon.service.late_facts import LateFacts, find_late_facts
 from daemon.service.listing import make_listing
 from daemon.service.plan import Plan
@@ -44,6 +44,7 @@ def find_outset(plan: Plan, reader: Reader | None) -> Outset:
     if reader is None or (past := load_past(reader)) is None:
         require_agreement(plan)
         day = first_day(plan)
+        require_priced_holdings(plan, day, ())
         notices = [each for each in plan.listing.notices if each.day < day]
         late, refused = _believable(plan, LateFacts([bars for bars in plan.days if bars.day < day], notices))
         return Outset(plan, day, day, late.days, late.notices, late, refused, _risk_free(plan, day))
@@ -51,6 +52,7 @@ def find_outset(plan: Plan, reader: Reader | None) -> Outset:
     plan = replace(plan, listing=make_listing(plan.written, plan.calendar, day, past))
     late = find_late_facts(plan, reader, past, day)
     require_continuity(plan, reader, past, late)
+    require_priced_holdings(plan, day, past.portfolios)
     if not plan.feed.info.is_live:
         require_agreement(plan)
     return _continued(plan, past, day, *_believable(plan, late))

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from brokers import Broker
+from brokers.manual import Manual
 from daemon.base.calendar import TradingCalendar
 from daemon.base.clock import WallClock
 from daemon.base.errors import InputError, suggest
 from daemon.config.components import FeedScope, PortfolioSpec, bind_feed, bind_portfolio
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
+from daemon.config.holdings import with_holdings
 from daemon.config.spelling import with_known_symbols
 from daemon.feeds.feed import Feed, FeedData, FeedError, FeedSetupError, fetch_related
 from daemon.market.bars import DailyBars
@@ -70,6 +72,11 @@ class Plan:
         return max((spec.depth for spec in self.portfolios if spec.needs_measures), default=0)
 
     @property
+    def manual(self) -> list[PortfolioSpec]:
+        """The portfolios that are traded by hand."""
+        return [spec for spec in self.portfolios if isinstance(spec.broker, Manual)]
+
+    @property
     def real_money(self) -> bool:
         return any(broker.real_money for broker in self.brokers.values())
 
@@ -77,6 +84,7 @@ class Plan:
 def make_plan(config: Config, feed: Feed | None = None) -> Plan:
     """A `feed` takes the place of the config's."""
     feed_settings, scope = bind_feed(config)
+    config = with_holdings(config)
     config.alerts.address()
     market = config.market
     calendar = TradingCalendar(market.calendar, market.closures, market.closes)
@@ -90,7 +98,10 @@ def make_plan(config: Config, feed: Feed | None = None) -> Plan:
         config = with_known_symbols(config, feed.info.symbols, other_names)
         scope = bind_feed(config)[1]
     benchmark = config.market.benchmark or feed.info.benchmark
-    listed = [*scope.symbols, *(symbol for each in config.portfolios for symbol in each.symbols or ())]
+    listed = [
+        *scope.symbols,
+        *(symbol for each in config.portfolios for symbol in (*(each.symbols or ()), *each.brought)),
+    ]
     known = feed.info.symbols or tuple(sorted({*listed, *filter(None, [benchmark])}))
     for where, symbol in (("[market]", benchmark), *(("[feed]", symbol) for symbol in scope.symbols)):
         if symbol is not None and symbol not in known:
@@ -112,7 +123,9 @@ def make_plan(config: Config, feed: Feed | None = None) -> Plan:
             raise config.binder.error(portfolio_label(spec.name), f"{what} needs intraday prices. {cure}")
 
     stored = () if feed.info.span else _stored_tickers(config)
-    traded = {symbol for spec in portfolios for symbol in spec.symbols}.union(stored)
+    traded = {symbol for spec in portfolios for symbol in (*spec.symbols, *spec.settings.brought)}.union(
+        stored
+    )
     data, feed_error = _fetch(
         config, feed, calendar, scope, sorted(traded | {benchmark or min(traded)}), _depth(portfolios)
     )
@@ -163,7 +176,7 @@ def _symbols_of(
     default: tuple[str, ...],
 ) -> tuple[str, ...]:
     where = portfolio_label(settings.name)
-    for symbol in settings.symbols or ():
+    for symbol in (*(settings.symbols or ()), *settings.brought):
         if symbol not in known:
             problem = f'symbol "{symbol}" is not in the feed. {suggest(symbol, known)}'
             raise _lacking(feed, config.binder.error(where, problem), symbol)

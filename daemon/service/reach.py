@@ -26,7 +26,11 @@ def reach_warnings(outset: Outset) -> Iterator[str]:
         lots = {
             ticker(s, day): tariff.lot(written.get(s, s)) * prices[s] for s in spec.symbols if s in prices
         }
-        equity = equities.get(spec.name, float(spec.settings.cash))
+        brought = (
+            spec.settings.brought[t]["quantity"] * prices.get(s, 0.0)
+            for t, s in plan.listing.brought(spec, day).items()
+        )
+        equity = equities.get(spec.name, float(spec.settings.cash) + sum(brought))
         if lots and (problem := _problem(spec, lots, equity, currency)):
             money = currency.amount(equity)
             yield f'"{spec.name}" cannot reach its targets with {money}: {problem}. {_cure(spec)}.'

@@ -57,6 +57,7 @@ async def build_engine(
     *,
     is_live: bool,
     is_watched: bool,
+    last_day: date,
     on_day_closed: Callable[[date], None],
 ) -> Engine:
     """For the portfolios that have `links`. The `doubts` are those about the days that it is to replay."""
@@ -70,20 +71,21 @@ async def build_engine(
     record_config(plan, outset, links, store, models, notifier)
     history = await asyncio.to_thread(History, plan.symbols, plan.depth, outset.past, outset.notices)
     context = Context(
-        calendar,
-        clock,
-        history,
-        store,
-        notifier,
-        listing.instruments,
-        Doubts(store, notifier),
-        restatement,
-        outset.risk_free,
-        {},
-        plan.feed.info.basis == "raw",
-        config.daemon.time_limit,
-        is_live,
-        is_watched,
+        calendar=calendar,
+        store=store,
+        notifier=notifier,
+        instruments=listing.instruments,
+        doubts=Doubts(store, notifier),
+        restatement=restatement,
+        clock=clock,
+        history=history,
+        risk_free=outset.risk_free,
+        withheld={},
+        is_raw=plan.feed.info.basis == "raw",
+        time_limit=config.daemon.time_limit,
+        is_live=is_live,
+        is_watched=is_watched,
+        last_day=last_day,
     )
     context.doubts.drop(lambda doubt: doubt.kind in ("jump", "repeat") and doubt.day > outset.day)
     for doubt in doubts:

@@ -32,7 +32,7 @@ class Notifier:
         self._emit(logging.INFO, kind, message, portfolio)
 
     def alert(self, kind: str, message: str, portfolio: str | None = None) -> None:
-        level = logging.INFO if kind == "recovered" else logging.WARNING
+        level = logging.INFO if kind in ("recovered", "orders") else logging.WARNING
         self._on_alert(self._emit(level, kind, message, portfolio))
 
     def _emit(self, level: int, kind: str, message: str, portfolio: str | None) -> Event:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from msgspec.json import decode
 
 from daemon.base.errors import InputError, suggest
+from daemon.books.ledger import Entry, Ledger
 from daemon.books.state import PortfolioState
 from daemon.market.actions import Action
 from daemon.market.instruments import Instruments, Label
@@ -44,6 +45,15 @@ class StoredPortfolio:
     model_key: str | None
     settings: dict[str, Any]
     state: PortfolioState
+
+    @property
+    def base_cents(self) -> int:
+        """What it opened with, holdings included."""
+        return self.opening_cents + self.state.brought_cents
+
+    @property
+    def is_manual(self) -> bool:
+        return bool(self.settings["broker"]["kind"] == "manual")
 
 
 class Reader:
@@ -129,6 +139,19 @@ def open_reader(path: Path) -> Iterator[Reader]:
                 schema.migrate(connection := copy, version)
         with schema.explained(path):
             yield Reader(connection, path)
+
+
+def load_ledger(reader: Reader, name: str) -> Ledger:
+    ledger = Ledger()
+    # Purchases are summed apart from sales, so that posting the sums equals posting each entry.
+    for row in reader.rows(
+        """SELECT kind, coalesce(instrument, symbol), sum(quantity), sum(cash_cents), sum(cost_cents),
+               sum(fee_cents), NULL, sum(receivable_cents)
+           FROM journal WHERE portfolio = ? GROUP BY quantity < 0, 1, 2""",
+        name,
+    ):
+        ledger.post(Entry(*row))
+    return ledger
 
 
 def load_withheld(reader: Reader) -> Withheld:

@@ -11,7 +11,8 @@ from msgspec.json import encode
 from msgspec.structs import astuple
 
 from brokers import OrderStatus
-from daemon.books.ledger import Entry, Valuation
+from daemon.books.ledger import Entry, Line, Valuation
+from daemon.books.slip import Slip
 from daemon.books.state import PortfolioState
 from daemon.books.working_order import WorkingOrder
 from daemon.market.bars import DailyBars
@@ -37,6 +38,10 @@ _STATEMENTS = {
         f"old {table}": f"DELETE FROM {table} WHERE (portfolio, date) IN (VALUES {{}})"
         for table in ("positions", "equity")
     },
+    **{
+        f"old {table}": f"DELETE FROM {table} WHERE portfolio IN (VALUES {{}})"
+        for table in ("journal", "entries")
+    },
     "old rates": "DELETE FROM rates WHERE date >= (SELECT min(column1) FROM (VALUES {}))",
     "old doubts": "DELETE FROM doubts WHERE (kind, instrument, date) IN (VALUES {})",
     **{
@@ -53,6 +58,7 @@ _STATEMENTS = {
             "doubts",
             "prices",
             "rates",
+            "entries",
             "bars",
             "realized",
             "ticks",
@@ -295,6 +301,20 @@ class Records:
         if ticker != entry.symbol:
             instrument, entry = entry.symbol, structs.replace(entry, symbol=ticker)
         self._rows["journal"].append((portfolio, _iso(time), reference, part, instrument) + astuple(entry))  # noqa: RUF005
+
+    def replace_journal(self, portfolio: str, lines: Iterable[Line]) -> None:
+        """In the place of one that is all committed."""
+        self._rows["old journal"].append((portfolio,))
+        for line in lines:
+            self.journal(portfolio, *astuple(line))
+
+    def slips(self, portfolio: str, slips: Iterable[Slip]) -> None:
+        """In the place of those that are committed."""
+        self._rows["old entries"].append((portfolio,))
+        for e in slips:
+            terms = e.symbol, e.quantity, e.price, e.fee_cents or 0, e.cash_cents
+            origin = e.source, e.is_stated, e.is_dated, e.instrument, e.order_id
+            self._rows["entries"].append((portfolio, e.number, str(e.day), e.kind, *terms, *origin))
 
     def valuation(self, portfolio: str, day: date, v: Valuation) -> None:
         text, marks = str(day), v.marks

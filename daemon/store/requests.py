@@ -9,6 +9,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.json import decode, encode
 
+from daemon.books.slip import Batch
 from daemon.store import schema
 from daemon.store.reader import Reader
 
@@ -20,16 +21,21 @@ _FOR_THE_PROCESS = ("stop", "reload")
 class Request(Struct, frozen=True, omit_defaults=True):
     """Without a `portfolio` it is for all. `accept` without a `symbol` is about cash."""
 
-    command: Literal["pause", "resume", "liquidate", "accept", "correct", "stop", "reload"]
+    command: Literal[
+        "pause", "resume", "liquidate", "accept", "correct", "stop", "reload", "deposit", "withdraw", "record"
+    ]
     portfolio: str | None = None
     symbol: str | None = None
     split: str | None = None
     dividend: float | None = None
     day: date | None = None  # of a booked action that the feed has revised
     no_action: bool = False
+    cents: int = 0  # negative to withdraw
+    batch: Batch | None = None
 
     def __str__(self) -> str:
-        return " ".join(filter(None, (self.command, self.symbol, self.portfolio)))
+        amount = f"{abs(self.cents) / 100:,.2f}" if self.cents else None
+        return " ".join(filter(None, (self.command, self.symbol or amount, self.portfolio)))
 
 
 def add_request(path: Path, request: Request) -> int:

@@ -8,6 +8,7 @@ from datetime import date, datetime
 
 from msgspec.structs import astuple
 
+from brokers.money import cents
 from daemon.base.calendar import TradingCalendar
 from daemon.base.errors import abridge
 from daemon.books.ledger import Entry, Ledger, Valuation
@@ -15,10 +16,13 @@ from daemon.books.state import PortfolioState
 from daemon.market.history import History
 from daemon.market.instruments import Instruments
 from daemon.market.notices import per_old_share
+from daemon.store.flows import load_flows, rebase
 from daemon.store.notifier import Notifier
 from daemon.store.reader import load_notices
 from daemon.store.resume import load_prices
 from daemon.store.writer import Writer
+
+_PORTFOLIO = "portfolio "  # and its name, in the place of an instrument
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class Restatement:
         self.owed |= {each: min(str(day), self.owed.get(each, "9")) for each in instruments}
         self._records.json_fact("to restate", self.owed)
 
+    def owe_portfolio(self, day: date, name: str) -> None:
+        """Its user has recorded something on that day."""
+        self.owe(day, _PORTFOLIO + name)
+
     async def settle(self, states: Mapping[str, PortfolioState]) -> None:
         """`states` are those of the portfolios that are running. It commits what was recorded before."""
         await self._store.commit()
@@ -54,7 +62,9 @@ class Restatement:
                 self._closes, date.fromisoformat(min(self.owed.values()))
             )
             state = states.get(stored.name, stored.state)
-            self._restate(stored.name, state, {day: each for day, each in closes.items() if day >= since})
+            changed = self._restate(stored.name, state, {d: each for d, each in closes.items() if d >= since})
+            if _PORTFOLIO + stored.name in self.owed or load_flows(self._reader, stored.name):
+                rebase(self._reader, stored, state, changed)
             self._records.state(stored.name, state)
         self.owed = {}
         self._records.json_fact("to restate", {})
@@ -67,6 +77,7 @@ class Restatement:
             for symbol, shares, last_moved in self._reader.rows(query, name)
             if symbol in self.owed and (shares or last_moved >= self.owed[symbol])
         ]
+        days += filter(None, [self.owed.get(_PORTFOLIO + name)])
         return date.fromisoformat(min(days)) if days else None
 
     def _closes(self, since: date) -> dict[date, _Close]:
@@ -86,8 +97,10 @@ class Restatement:
             found[day] = _Close(dict(history.prices), fresh, returns)
         return found
 
-    def _restate(self, name: str, state: PortfolioState, closes: Mapping[date, _Close]) -> None:
+    def _restate(self, name: str, state: PortfolioState, closes: Mapping[date, _Close]) -> dict[date, int]:
+        """Returns the equities that changed."""
         changes = []
+        self._revalue_opening(name, state, closes)
         for day, valuation in self._valuations(name, state, closes):
             place = "WHERE portfolio = ? AND date = ?", name, str(day)
             old = self._reader.row(f"SELECT * FROM equity {place[0]}", *place[1:])
@@ -100,7 +113,7 @@ class Restatement:
                 self._records.restated(name, day, valuation)
                 changes.append((day, old["equity_cents"], valuation.equity_cents))
         if not changes:
-            return
+            return {}
         (first, *_), (last, was, now) = changes[0], changes[-1]
         if str(last) == self._reader.last_closed():
             state.close_cents = now
@@ -110,11 +123,31 @@ class Restatement:
             )
             state.peak_cents = self._reader.value(before, name, str(first)) or changes[0][2]
         state.peak_cents = max([state.peak_cents, *(new for _, _, new in changes if state.peak_cents)])
-        symbols = abridge(sorted(self._instruments.ticker(each, last) for each in self.owed))
+        symbols = abridge(
+            sorted(
+                self._instruments.ticker(each, last) for each in self.owed if not each.startswith(_PORTFOLIO)
+            )
+        )
         days = f"{first}" if first == last else f"{first} to {last}"
         change = f"equity on {last} was {was / 100:,.2f}, and is {now / 100:,.2f}"
-        tell = self._notifier.alert if any(old != new for _, old, new in changes) else self._notifier.note
-        tell("restated", f"{days} valued again after late news of {symbols}: {change}", name)
+        is_news = symbols and any(old != new for _, old, new in changes)
+        cause = f"late news of {symbols}" if symbols else "what was recorded"
+        (self._notifier.alert if is_news else self._notifier.note)(
+            "restated", f"{days} valued again after {cause}: {change}", name
+        )
+        return {day: new for day, _, new in changes}
+
+    def _revalue_opening(self, name: str, state: PortfolioState, closes: Mapping[date, _Close]) -> None:
+        """A late price of the first day is no gain on the opening holdings."""
+        query = """SELECT coalesce(instrument, symbol), quantity, time FROM journal
+            WHERE reference = 'opening' AND portfolio = ? AND kind = 'holding'"""
+        rows = self._reader.rows(query, name).fetchall()
+        if rows and (first := closes.get(self._calendar.last_closed(datetime.fromisoformat(rows[0][2])).day)):
+            change = (
+                sum(cents(first.prices[symbol], shares) for symbol, shares, _ in rows) - state.brought_cents
+            )
+            state.brought_cents += change
+            state.prior_gain_cents += change
 
     def _valuations(
         self, name: str, state: PortfolioState, closes: Mapping[date, _Close]

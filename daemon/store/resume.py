@@ -25,6 +25,7 @@ from daemon.store.reader import (
     Reader,
     StoredPortfolio,
     load_instruments,
+    load_ledger,
     load_notices,
     load_withheld,
     to_date,
@@ -89,7 +90,11 @@ def load_past(reader: Reader) -> Past | None:
            GROUP BY portfolio, 1 HAVING sum(quantity) OR max(time) >= ?""",
         str(closed - _LOOK_BACK) if closed and facts["clock"] == "wall" else "9",
     )
-    ordered = {w.order.symbol for name in portfolios for w in _working_orders(reader, name)}
+    ordered = {w.order.symbol for name in portfolios for w in load_orders(reader, name)}
+    ordered |= {
+        row[0]
+        for row in reader.rows("SELECT instrument FROM entries WHERE quantity AND date > ?", str(closed))
+    }
     return Past(
         first_day,
         closed,
@@ -110,15 +115,6 @@ def moves_from(state: PortfolioState, day: date) -> date:
 
 def load_progress(reader: Reader, name: str, state: PortfolioState, day: date) -> Progress:
     """`day` is the first that is still in question."""
-    ledger = Ledger()
-    # Purchases are summed apart from sales, so that posting the sums equals posting each entry.
-    for row in reader.rows(
-        """SELECT kind, coalesce(instrument, symbol), sum(quantity), sum(cash_cents), sum(cost_cents),
-               sum(fee_cents), NULL, sum(receivable_cents)
-           FROM journal WHERE portfolio = ? GROUP BY quantity < 0, 1, 2""",
-        name,
-    ):
-        ledger.post(Entry(*row))
     latest = """SELECT date, time, outcome FROM decisions WHERE portfolio = ? {}
         ORDER BY date DESC, time DESC LIMIT 1"""
     decided = reader.row(latest.format(""), name)
@@ -131,9 +127,9 @@ def load_progress(reader: Reader, name: str, state: PortfolioState, day: date) -
     opened = """SELECT max(date) FROM jobs
         WHERE job = 'open' AND date >= (SELECT min(since) FROM settings WHERE portfolio = ?)"""
     return Progress(
-        ledger,
+        load_ledger(reader, name),
         state,
-        list(_working_orders(reader, name)),
+        list(load_orders(reader, name)),
         decided and (date.fromisoformat(decided[0]), datetime.fromisoformat(decided[1]), decided[2]),
         to_date(reader.value(latest.format("AND outcome IN ('rebalanced', 'limited')"), name)),
         [(datetime.fromisoformat(time), Entry(*entry)) for time, *entry in moves],
@@ -141,8 +137,8 @@ def load_progress(reader: Reader, name: str, state: PortfolioState, day: date) -
     )
 
 
-def _working_orders(reader: Reader, name: str) -> Iterator[WorkingOrder]:
-    for row in reader.rows(f"SELECT * FROM orders WHERE portfolio = ? AND {WORKING} ORDER BY rowid", name):
+def load_orders(reader: Reader, name: str, which: str = WORKING) -> Iterator[WorkingOrder]:
+    for row in reader.rows(f"SELECT * FROM orders WHERE portfolio = ? AND {which} ORDER BY rowid", name):
         times = datetime.fromisoformat(row["created_at"]), datetime.fromisoformat(row["deadline"])
         fills = tuple(
             Fill(

@@ -9,6 +9,8 @@ _SECTIONS: dict[str, tuple[Field, ...]] = {
         ("Final wealth", "final_wealth", ".3f"),
         ("Total return", "total_return", PERCENT),
         ("Annual return", "annual_return", PERCENT),
+        ("  money-weighted", "money_weighted_return", PERCENT),
+        ("Net deposits", "net_deposits", "+,.0f"),
         ("Annual volatility", "annual_volatility", PERCENT),
         ("Sharpe ratio", "sharpe_ratio", ".2f"),
         ("  standard error", "sharpe_standard_error", ".2f"),
@@ -69,6 +71,7 @@ _SECTIONS: dict[str, tuple[Field, ...]] = {
         ("Trading days", "days", "d"),
     ),
 }
+_OF_FLOWS = {"money_weighted_return", "net_deposits"}
 _SHORT = {
     *("equity", "final_wealth", "annual_return", "annual_volatility", "sharpe_ratio", "max_drawdown"),
     *("realized_cvar_95", "var_95_breach_rate", "var_99_breach_rate", "turnover", "fees", "break_even_bps"),
@@ -86,7 +89,8 @@ def report_view(data: Data, full: bool = False) -> View:
     ]
     columns += [(data["benchmark"]["symbol"], data["benchmark"])] if data["benchmark"] else []
     columns += [("cash", data["cash"])] if data["cash"] else []
-    short = tuple(field for fields in _SECTIONS.values() for field in fields if field[1] in _SHORT)
+    keys = _SHORT | (_OF_FLOWS if any(each.get("net_deposits") for _, each in columns) else set())
+    short = tuple(field for fields in _SECTIONS.values() for field in fields if field[1] in keys)
     marked = [
         (name, each | {key: f"needs {days}" for key, days in each["too_few_days"].items()})
         for name, each in columns

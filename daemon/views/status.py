@@ -19,6 +19,9 @@ _STATUS = (
     ("  unrealized", "unrealized_pnl", CHANGE),
     ("  dividends, interest", "income", CHANGE),
     ("  less fees", "fees", MONEY),
+    ("  less gains from before", "prior_gain", CHANGE),
+    ("Net deposits", "net_deposits", CHANGE),
+    ("Withdrawal due", "withdrawal_due", MONEY),
     *(
         row
         for level in (95, 99)
@@ -37,6 +40,7 @@ _STATUS = (
     ("Next decision", "next_decision", "s"),
     ("Fallbacks", "fallbacks", "d"),
 )
+_IF_ANY = ("prior_gain", "net_deposits", "withdrawal_due")
 _LIVE = (
     ("Latest tick, UTC", "live_time", "s"),
     ("  equity", "live_equity", MONEY),
@@ -71,7 +75,8 @@ def status_view(data: Data) -> View:
         (name, p | _largest_risk(p) | _live(p) | _budget(p)) for name, p in data["portfolios"].items()
     ]:
         is_live, has_budget = (any(p[key] for _, p in columns) for key in ("live", "budget"))
-        yield side_by_side([*_LIVE * is_live, *_STATUS, *_BUDGET * has_budget], columns)
+        usual = [row for row in _STATUS if row[1] not in _IF_ANY or any(p[row[1]] for _, p in columns)]
+        yield side_by_side([*_LIVE * is_live, *usual, *_BUDGET * has_budget], columns)
         yield from notes({name: p["warnings"] for name, p in columns})
 
 

@@ -116,7 +116,7 @@ def test_the_stream_announces_fills_and_comes_back_after_a_drop(alpaca, broker):
         assert not broker.has_news()
 
 
-def test_activities_leave_out_transfers(alpaca, broker):
+def test_activities_are_told_apart_by_kind(alpaca, broker):
     for code, amount in (
         ("DIV", "12.50"),
         ("DIVNRA", "-3.75"),
@@ -126,7 +126,13 @@ def test_activities_leave_out_transfers(alpaca, broker):
     ):
         alpaca.credit(code, amount)
     found = [(each.kind, each.cash_cents) for each in broker.activities(date(2020, 1, 1))]
-    assert found == [("dividend", 1250), ("dividend", -375), ("fee", -2), ("interest", 100)]
+    assert found == [
+        ("dividend", 1250),
+        ("dividend", -375),
+        ("fee", -2),
+        ("interest", 100),
+        ("deposit", 500_000),
+    ]
 
 
 def test_a_deals_cash_gets_the_symbol_of_its_group(alpaca, broker):

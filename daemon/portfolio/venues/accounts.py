@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from brokers import Broker, BrokerSetupError
+from brokers import Account, Broker, BrokerSetupError
 from brokers.symbols import spelt
 from daemon.base.errors import abridge
 from daemon.books.state import PortfolioState
@@ -40,12 +40,7 @@ class Accounts:
             raise BrokerSetupError(
                 f"the account has only {account.cash_cents / 100:,.2f} in cash. Lower the portfolio's cash"
             )
-        if held := sorted(
-            {*map(spelt, [*account.positions, *account.fractions])} & {*map(spelt, spec.bound)}
-        ):
-            raise BrokerSetupError(
-                f"the account already holds {abridge(held)}. Sell those first, or use another account"
-            )
+        _require_holdings(account, spec)
         state.account_id, state.linked_at = account_id, now
         state.spare_cents = account.cash_cents - spec.settings.cash_cents
 
@@ -60,3 +55,18 @@ class Accounts:
             except (Timeout, PermissionError):
                 raise BrokerSetupError(f"another daemon is trading this account. {_OWN_ACCOUNT}") from None
         self._owners[account_id] = name
+
+
+def _require_holdings(account: Account, spec: PortfolioSpec) -> None:
+    """Of the portfolio's symbols, the account must have its opening holdings and nothing else."""
+    theirs = dict.fromkeys(map(spelt, account.fractions), 0) | {
+        spelt(s): n for s, n in account.positions.items()
+    }
+    ours = {spelt(symbol): each["quantity"] for symbol, each in spec.settings.brought.items()}
+    if held := sorted(theirs.keys() & {*map(spelt, spec.bound)} - ours.keys()):
+        cure = "List those under holdings, sell them first, or use another account"
+        raise BrokerSetupError(f"the account already holds {abridge(held)}. {cure}")
+    if wrong := [
+        f"{theirs.get(s, 0)} {s}, not {count}" for s, count in ours.items() if theirs.get(s, 0) != count
+    ]:
+        raise BrokerSetupError(f"the account holds {abridge(wrong)}. Correct the portfolio's holdings")

@@ -8,6 +8,7 @@ from brokers import Activity
 from daemon.books.ledger import Entry
 from daemon.portfolio import claims
 from daemon.portfolio.book import Book
+from daemon.portfolio.cash_flows import post_flow
 
 _POSTED_WITHIN = timedelta(days=10)  # fees and dividends are posted days after their date
 _CANCELLED_WITHIN = timedelta(days=45)
@@ -39,11 +40,32 @@ def book_activities(
 
 def _book(book: Book, activity: Activity, shares: Mapping[str, int]) -> None:
     cash, time, reference = activity.cash_cents, activity.time, f"broker {activity.id}"
-    if activity.kind == "other" and cash > 0 and (symbol := activity.symbol or _paid_for(book, cash, shares)):
+    if activity.kind == "deposit":
+        _follow_transfer(book, cash, from_spare=True)
+    elif (
+        activity.kind == "other" and cash > 0 and (symbol := activity.symbol or _paid_for(book, cash, shares))
+    ):
         has_changed = shares.get(symbol, 0) != book.ledger.shares.get(symbol, 0)
         claims.receive(book, symbol, cash, has_changed, time, reference)
     else:
         book.post(_entry(activity), time, reference)
+
+
+def _follow_transfer(book: Book, cash: int, from_spare: bool) -> None:
+    """A deposit is the portfolio's. A withdrawal is its only as far as the account had no other cash.
+
+    What the books cannot pay shows as missing cash.
+    """
+    state = book.state
+    spare = min(max(-cash, 0), state.spare_cents) if from_spare else 0
+    state.spare_cents -= spare
+    if amount := max(cash + spare, -book.ledger.cash_cents):
+        state.owed_cents = max(state.owed_cents + min(amount, 0), 0)
+        post_flow(book, amount, book.value(book.context.history.prices).equity_cents)
+        book.note(
+            "deposit",
+            f"the broker shows a {'deposit' if amount > 0 else 'withdrawal'} of {abs(amount) / 100:,.2f}",
+        )
 
 
 def _paid_for(book: Book, cash: int, shares: Mapping[str, int]) -> str | None:

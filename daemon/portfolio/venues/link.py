@@ -5,12 +5,14 @@ from datetime import datetime
 
 from brokers import Broker, BrokerError, BrokerSetupError
 from brokers.broker import BrokerSettings
+from brokers.manual import ManualBroker
 from brokers.simulated import Simulated, SimulatedBroker
 from daemon.books.state import PortfolioState
 from daemon.config.components import PortfolioSpec
 from daemon.portfolio.book import Book
 from daemon.portfolio.venues.accounts import Accounts
 from daemon.portfolio.venues.line import Line
+from daemon.portfolio.venues.manual import ManualVenue
 from daemon.portfolio.venues.remote import RemoteVenue
 from daemon.portfolio.venues.simulated import SimulatedVenue
 from daemon.portfolio.venues.standing import BARRED, OFFLINE, UNCHECKED, Connection
@@ -32,7 +34,7 @@ class Link:
 
     async def log_in(self, now: datetime, time_limit: float) -> BrokerError | None:
         """Returns the failure, if any. The venue will try again."""
-        if isinstance(self._broker, SimulatedBroker):
+        if isinstance(self._broker, SimulatedBroker | ManualBroker):
             return None
         try:
             await self._accounts.log_in(Line(self._broker, time_limit), self.spec, self.state, now)
@@ -48,6 +50,8 @@ class Link:
             self._broker.costs = replace(costs, lot_sizes=lot_sizes)
         if isinstance(self._broker, SimulatedBroker):
             return SimulatedVenue(book, self._broker, progress)
+        if isinstance(self._broker, ManualBroker):
+            return ManualVenue(book, self._broker, progress)
         return RemoteVenue(book, self._broker, progress, self._accounts, self._connection)
 
     async def close(self, time_limit: float) -> None:

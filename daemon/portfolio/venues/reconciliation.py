@@ -55,6 +55,7 @@ def _own_symbols(book: Book) -> set[str]:
     return {
         *book.spec.symbols,
         *book.ledger.shares,
+        *state.to_bring,
         *state.differences,
         *state.claims,
         *state.remnants,
@@ -87,7 +88,7 @@ def _shares(book: Book, account: Account) -> dict[str, int]:
 def _compare_shares(book: Book, shares: Mapping[str, int], busy: Collection[str], is_paper: bool) -> None:
     state, ledger = book.state, book.ledger
     unconfirmed = {symbol for symbol, why in book.context.withheld.items() if why == UNCONFIRMED}
-    for symbol in sorted(_own_symbols(book) - set(busy) - unconfirmed):
+    for symbol in sorted(_own_symbols(book) - set(busy) - unconfirmed - state.to_bring.keys()):
         if not shares.get(symbol) and claims.is_bought_out(book, symbol):
             claims.close_out(book, symbol)
         theirs, held, ticker = shares.get(symbol, 0), ledger.shares.get(symbol, 0), book.ticker(symbol)

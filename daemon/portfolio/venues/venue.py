@@ -1,15 +1,19 @@
 """What a portfolio asks of the place where it trades."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from datetime import datetime
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date, datetime
 
-from brokers import Broker
+from brokers import Broker, Order
 from brokers.simulated import Quotes
 from daemon.base.calendar import Session
+from daemon.base.errors import InputError
+from daemon.base.schedule import period_starts
+from daemon.books.slip import Batch
 from daemon.market.history import History
 from daemon.market.notices import Notice
 from daemon.portfolio.book import Book
+from daemon.portfolio.cash_flows import pay_withdrawal, transfer
 from daemon.portfolio.entitlements import Entitlements
 from daemon.portfolio.execution import Execution
 from daemon.store.resume import Progress
@@ -18,13 +22,16 @@ Prices = Mapping[str, float]
 
 
 class Venue(ABC):
-    """No method raises a broker's failure: it shows in `problems`. The defaults do nothing."""
+    """No method raises a broker's failure: it shows in `problems`. Most defaults do nothing."""
+
+    decides_between_runs = False
+    """Whether a close that is over may be decided on again, as when cash has come since."""
 
     def __init__(self, book: Book, broker: Broker, progress: Progress) -> None:
         self._book, self._clock = book, book.context.clock
         self.costs = broker.costs
         self.execution = Execution(book, broker, progress.working)
-        self.entitlements = Entitlements(book, pays=not broker.books_actions)
+        self.entitlements = Entitlements(book, book if broker.books_actions else None)
 
     @abstractmethod
     def order_time(self) -> datetime:
@@ -45,6 +52,39 @@ class Venue(ABC):
     @abstractmethod
     async def end_session(self, session: Session) -> None:
         """End the orders whose time is up."""
+
+    def may_decide(self, session: Session) -> bool:
+        """Whether a decision on that day's prices is of any use."""
+        return True
+
+    def awaited_orders(self) -> Sequence[Order]:
+        """Those that stand until a decision replaces them."""
+        return ()
+
+    async def move_cash(self, session: Session) -> None:
+        """At the close, before any decision: the day's scheduled deposit, and a withdrawal that waits."""
+        book, deposit = self._book, self._book.spec.settings.deposit
+        if deposit and (book.state.scheduled_to or date.min) < session.day:
+            calendar, prices, book.state.scheduled_to = (
+                book.context.calendar,
+                book.context.history.prices,
+                session.day,
+            )
+            book.save_state()
+            if period_starts(calendar, deposit.every, calendar.before(session.day).day, session.day):
+                amount = max(deposit.cents, book.state.owed_cents - book.value(prices).equity_cents)
+                if amount and (why := transfer(book, amount, prices, at_close=True)):
+                    book.alert("deposit", f"the scheduled deposit of {amount / 100:,.2f} was not made: {why}")
+        self.pay_out()
+
+    def pay_out(self) -> None:
+        """A withdrawal leaves as soon as there is the cash."""
+        if (book := self._book).state.owed_cents:
+            pay_withdrawal(book, book.value(book.context.history.prices).equity_cents)
+
+    async def record(self, batch: Batch, answer: Callable[[list[str]], None]) -> None:
+        """Take the user's word for what happened. It calls `answer` before any of that is committed."""
+        raise InputError(f"{self._book.name} has no manual broker.")
 
     def may_close_out(self, symbol: str) -> bool:
         """Whether a holding whose prices have stopped is to be taken as delisted."""

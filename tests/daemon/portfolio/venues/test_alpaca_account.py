@@ -8,6 +8,7 @@ import pytest
 from brokers.alpaca.broker import AlpacaBroker
 from brokers.alpaca.client import Client
 from brokers.alpaca.settings import Alpaca
+from daemon.base.errors import InputError
 from daemon.feeds import Action
 from tests.live import first_by_default
 from tests.support import portfolio
@@ -127,7 +128,7 @@ def test_what_a_paper_account_owes_is_paid_from_its_spare_cash(world, account):
     split(world, 10, 1.0)
     world.until("03-06T22:00").command("accept", "A")
     assert "45,000.00 of the equity stands for shares of A" in " ".join(own(world)["warnings"])
-    account.credit("CSD", "50000")
+    account.cash += 50_000
     world.until("03-07T22:00").command("accept", "--cash")
     assert (own(world.until("03-08T22:00"))["cash"], set(world.equity())) == (45_000, {100_000})
 
@@ -194,3 +195,34 @@ def test_a_deals_cash_that_is_cancelled_before_the_feed_has_the_deal_is_no_loss(
     world.until("03-06T22:00")
     account.cancel_activity()
     assert_flat(world, account)
+
+
+def test_transfers_at_the_broker_are_deposits_and_withdrawals(world, account):
+    account.credit("CSD", "2000")
+    world.until("03-07T14:40")
+    account.trade("A", 10.0)
+    account.trade("B", 20.0)
+    assert world.until("03-07T22:00").holdings() == {"A": 5100, "B": 2550}
+    assert "has only 0.00 besides" in world.command("deposit", "5")
+    world.command("withdraw", "51000")
+    world.until("03-11T13:40")
+    account.trade("A", 10.0)
+    account.trade("B", 20.0)
+    world.until("03-11T22:00")
+    account.credit("CSW", "-51000")
+    found = own(world.until("03-12T22:00"))
+    assert [found[key] for key in ("equity", "net_deposits", "total_return")] == [51_000, -49_000, 0]
+    assert world.status()["healthy"] and found["mode"] == "active"
+
+
+def test_an_account_that_has_the_opening_holdings_is_taken_over(world):
+    world.broker.shares.update(A=100)
+    lines = ("cash = 1000", "cash_buffer = 0", REMOTE)
+    with pytest.raises(InputError, match="holds 100 A, not 99"):
+        world.configure(portfolio("p", "equal-weight", *lines, "holdings = { A = 99 }")).start()
+    world.configure(portfolio("p", "equal-weight", *lines, "holdings = { A = 100 }")).start().until(
+        "03-05T14:40"
+    )
+    world.broker.trade(B=20.0)
+    assert world.until("03-05T22:00").holdings() == {"A": 100, "B": 50}
+    assert (set(world.equity()), world.alerts()) == ({2000}, [])

@@ -1,0 +1,187 @@
+"""The commands that tell the books of cash, and of what was traded by hand."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from daemon.base.errors import InputError, abridge
+from daemon.books.slip import Batch, Slip
+from daemon.cli.control import ask
+from daemon.cli.database import find_database
+from daemon.cli.options import DAY, config_option
+from daemon.cli.terminal import say
+from daemon.config.file import load_config
+from daemon.store.flows import paid_in_since_close
+from daemon.store.lock import is_locked
+from daemon.store.reader import Reader, StoredPortfolio, open_reader
+from daemon.store.requests import Request, pending_requests
+
+if TYPE_CHECKING:
+    from daemon.portfolio.manual.intake import Intake
+
+_TAKES_NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
+
+_portfolio_option = click.option("-p", "--portfolio", metavar="NAME", help="Which one, if there are several.")
+_date_option = click.option("--date", "day", type=DAY, metavar="DATE", help="The day on which it happened.")
+
+
+def _cents(text: str, name: str) -> int:
+    """1.000 and 1,000 are refused, since either means one in some countries and a thousand in others."""
+    if not re.fullmatch(r"\d[\d_]{0,14}(\.\d\d?)?", text):
+        raise InputError(
+            f"{name} must be an amount such as 1000 or 1000.50, with no sign; not {text[:40]!r}."
+        )
+    return int(100 * Decimal(text.replace("_", "")))
+
+
+def _chosen(reader: Reader, name: str | None, must_be_manual: bool) -> StoredPortfolio:
+    active = [each for each in reader.portfolios(name) if each.is_active]
+    if not active:
+        raise InputError(f'"{name}" is not in the config any more. Name another portfolio.')
+    if not (able := [each for each in active if each.is_manual or not must_be_manual]):
+        names = abridge(each.name for each in active)
+        raise InputError(f'that is only for a portfolio whose broker has kind = "manual", unlike {names}.')
+    if len(able) > 1:
+        raise InputError(
+            f"there are several portfolios: {abridge(each.name for each in able)}. Name one with -p."
+        )
+    return able[0]
+
+
+def _record(config_path: Path, name: str | None, batch_of: "Callable[[Intake], Batch]") -> None:
+    """Through the daemon if it runs, and else at once."""
+    from daemon.base.calendar import TradingCalendar
+    from daemon.base.clock import WallClock
+    from daemon.portfolio.manual.desk import record_directly
+    from daemon.portfolio.manual.intake import Intake
+
+    database, market = find_database(config_path), load_config(config_path).market
+    with open_reader(database) as reader:
+        name = _chosen(reader, name, must_be_manual=True).name
+        calendar = TradingCalendar(reader.facts()["calendar"], market.closures, market.closes)
+        batch = batch_of(Intake(reader, name, calendar, WallClock.now()))
+    if is_locked(database):
+        ask(config_path, Request("record", name, batch=batch))
+    else:
+        say("\n".join(record_directly(database, calendar, name, batch)))
+
+
+def _move_cash(config_path: Path, name: str | None, cents: int, day: datetime | None) -> None:
+    if not cents:
+        raise InputError("AMOUNT must be above 0.")
+    with open_reader(find_database(config_path)) as reader:
+        portfolio = _chosen(reader, name, must_be_manual=day is not None)
+        query = "SELECT equity_cents FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT 1"
+        equity = reader.value(query, portfolio.name)
+        worth = (portfolio.base_cents if equity is None else equity) - portfolio.state.owed_cents
+        worth += sum(each.cents for _, each in pending_requests(reader) if each.portfolio == portfolio.name)
+        worth += paid_in_since_close(reader, portfolio.name)
+    if day is None and worth + cents < 0:
+        raise InputError(f'"{portfolio.name}" is worth only {worth / 100:,.2f}. Withdraw that or less.')
+    if not portfolio.is_manual:
+        ask(config_path, Request("deposit" if cents > 0 else "withdraw", portfolio.name, cents=cents))
+        return
+
+    def batch_of(intake: "Intake") -> Batch:
+        when = day.date() if day else intake.usual_day(is_trade=False)
+        return Batch((intake.tied(Slip(day=when, kind="deposit", cash_cents=cents, is_dated=bool(day))),))
+
+    _record(config_path, portfolio.name, batch_of)
+
+
+@click.command(context_settings=_TAKES_NEGATIVE_NUMBERS)
+@click.argument("amount")
+@_portfolio_option
+@_date_option
+@config_option
+def deposit(amount: str, portfolio: str | None, day: datetime | None, config_path: Path) -> None:
+    """Add AMOUNT of cash. It goes first to what is under its target."""
+    _move_cash(config_path, portfolio, _cents(amount, "AMOUNT"), day)
+
+
+@click.command(context_settings=_TAKES_NEGATIVE_NUMBERS)
+@click.argument("amount")
+@_portfolio_option
+@_date_option
+@config_option
+def withdraw(amount: str, portfolio: str | None, day: datetime | None, config_path: Path) -> None:
+    """Take AMOUNT of cash out, selling first if there is too little."""
+    _move_cash(config_path, portfolio, -_cents(amount, "AMOUNT"), day)
+
+
+@click.command(context_settings=_TAKES_NEGATIVE_NUMBERS)
+@click.argument("symbol")
+@click.argument("quantity", type=click.IntRange(-(10**9), 10**9))
+@click.argument("price", type=click.FloatRange(0.0, 1e7, min_open=True))
+@click.option("--fee", metavar="AMOUNT", help="All that was charged [what the config's costs come to].")
+@_portfolio_option
+@_date_option
+@config_option
+def fill(
+    symbol: str,
+    quantity: int,
+    price: float,
+    fee: str | None,
+    portfolio: str | None,
+    day: datetime | None,
+    config_path: Path,
+) -> None:
+    """Record a trade at a manual broker. QUANTITY is negative for a sale."""
+    if not quantity or price != price:
+        raise InputError("a trade needs a QUANTITY other than 0, and a PRICE.")
+    fee_cents = None if fee is None else _cents(fee, "--fee")
+
+    def batch_of(intake: "Intake") -> Batch:
+        slip = Slip(
+            day=day.date() if day else intake.usual_day(is_trade=True),
+            kind="trade",
+            symbol=symbol,
+            quantity=quantity,
+            price=price,
+            fee_cents=fee_cents,
+            is_dated=bool(day),
+        )
+        return Batch((intake.tied(slip),))
+
+    _record(config_path, portfolio, batch_of)
+
+
+@click.command(name="import")
+@click.argument("file", type=click.Path(path_type=Path))
+@_portfolio_option
+@click.option("--account", metavar="NAME", help="Which of the file's accounts, by name or number.")
+@click.option("--dry-run", is_flag=True, help="Say what would be recorded, and record nothing.")
+@config_option
+def import_(file: Path, portfolio: str | None, account: str | None, dry_run: bool, config_path: Path) -> None:
+    """Record the trades and cash of a broker's statement: B3's, Schwab's, Fidelity's or a plain CSV."""
+    from daemon.feeds.statement_files import read_statement
+
+    statement = read_statement(file)
+
+    def batch_of(intake: "Intake") -> Batch:
+        return Batch(tuple(intake.rows_of(statement, account)), file=str(file), is_dry_run=dry_run)
+
+    try:
+        _record(config_path, portfolio, batch_of)
+    finally:
+        if statement.skipped:
+            say(f"Left out, {len(statement.skipped)} of the rows:")
+        for line, why in sorted(statement.skipped.items()):
+            say(f"  line {line}: {why}")
+
+
+@click.command()
+@click.argument("numbers", metavar="NUMBER...", type=click.IntRange(1, 10**9), nargs=-1, required=True)
+@_portfolio_option
+@config_option
+def undo(numbers: tuple[int, ...], portfolio: str | None, config_path: Path) -> None:
+    """Take back entries of a manual portfolio. `tailkeeper export entries` has their numbers."""
+    _record(config_path, portfolio, lambda _: Batch(undone=numbers))
+
+
+COMMANDS = (deposit, withdraw, fill, import_, undo)

@@ -1,0 +1,1 @@
+"""The books of an account that its user trades by hand."""

@@ -1,0 +1,22 @@
+"""`tailkeeper orders --open`: what is to be traded now."""
+
+from typing import Any
+
+from msgspec.structs import asdict
+
+from daemon.base.currency import currency_of
+from daemon.store.reader import Reader
+from daemon.store.slips import load_trade_list
+
+
+def build_trade_list(reader: Reader, only: str | None) -> dict[str, Any]:
+    """`waiting` has, by portfolio, the day up to which prices are needed before the next list."""
+    portfolios = [each for each in reader.portfolios(only) if each.is_active]
+    ahead = "SELECT max(date) FROM entries WHERE portfolio = ? AND quantity AND date > ?"
+    closed = reader.last_closed()
+    return {
+        "date": closed,
+        "currency": currency_of(reader.facts().get("calendar")).sign,
+        "waiting": {each.name: reader.value(ahead, each.name, closed) for each in portfolios},
+        "orders": [asdict(ticket) for each in portfolios for ticket in load_trade_list(reader, each)],
+    }

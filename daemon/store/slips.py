@@ -1,0 +1,48 @@
+"""Reads back what the user of a manual broker has recorded, and the orders that await the user."""
+
+from datetime import date, datetime
+
+from daemon.books.ledger import Entry, Line
+from daemon.books.slip import Slip
+from daemon.books.trade_list import Ticket, trade_list
+from daemon.store.reader import WORKING, Reader, StoredPortfolio
+
+
+def opening_day(reader: Reader, name: str) -> date:
+    return date.fromisoformat(reader.value("SELECT min(since) FROM settings WHERE portfolio = ?", name))
+
+
+def load_journal(reader: Reader, name: str) -> list[Line]:
+    rows = reader.rows(
+        """SELECT time, reference, part, symbol, kind, coalesce(instrument, symbol), quantity, cash_cents,
+               cost_cents, fee_cents, price, receivable_cents
+           FROM journal WHERE portfolio = ? ORDER BY id""",
+        name,
+    )
+    return [Line(datetime.fromisoformat(row[0]), Entry(*row[4:]), *row[1:4]) for row in rows]
+
+
+def load_slips(reader: Reader, name: str) -> list[Slip]:
+    return [
+        Slip(
+            day=date.fromisoformat(row["date"]),
+            is_stated=bool(row["is_stated"]),
+            is_dated=bool(row["is_dated"]),
+            **{key: row[key] for key in ("kind", "symbol", "quantity", "price", "fee_cents", "cash_cents")},
+            **{key: row[key] for key in ("source", "number", "instrument", "order_id")},
+        )
+        for row in reader.rows("SELECT * FROM entries WHERE portfolio = ? ORDER BY number", name)
+    ]
+
+
+def load_trade_list(reader: Reader, portfolio: StoredPortfolio) -> list[Ticket]:
+    """What is left of its working orders, at their limits or else at the last close."""
+    broker, is_b3 = portfolio.settings["broker"], reader.facts().get("calendar") == "BVMF"
+    rows = reader.rows(
+        f"""SELECT symbol, quantity - filled, coalesce(limit_price,
+                (SELECT close FROM prices WHERE symbol = orders.symbol ORDER BY date DESC LIMIT 1), 0)
+            FROM orders WHERE portfolio = ? AND {WORKING}""",
+        portfolio.name,
+    )
+    lots, usual = (broker.get("lot_sizes", {}), broker.get("lot_size", 1)) if is_b3 else ({}, 1)
+    return trade_list(portfolio.name, ((s, shares, price, lots.get(s, usual)) for s, shares, price in rows))

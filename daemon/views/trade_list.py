@@ -1,0 +1,24 @@
+"""The list of trades."""
+
+from daemon.views.blocks import MONEY, Data, Field, Line, View, listing
+
+
+def trade_list_view(data: Data) -> View:
+    sign = f", {data['currency']}" if data["currency"] else ""
+    fields: tuple[Field, ...] = (
+        ("Side", "side", ""),
+        ("Shares", "quantity", ",d"),
+        ("Symbol", "ticker", ""),
+        (f"Price{sign}", "price", MONEY),
+        (f"Amount{sign}", "value", MONEY),
+    )
+    for name, recorded_to in data["waiting"].items():
+        if rows := [each for each in data["orders"] if each["portfolio"] == name]:
+            yield Line(f"{name}: to trade, at the closes of {data['date']}", "title")
+            yield listing(fields, rows)
+        else:
+            yield Line(f"{name}: nothing to trade.", "title")
+        if recorded_to:
+            yield Line(
+                f"Its trades are recorded up to {recorded_to}, and the prices end on {data['date']}.", "faint"
+            )
