@@ -1,8 +1,9 @@
 """The daily prices of several files, merged."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise, repeat
 from pathlib import Path
 
 import numpy as np
@@ -76,46 +77,47 @@ class DailyPrices:
 
     def _add(self, table: DailyTable) -> None:
         table.settle()
-        basis, layout, rows = self._basis or table.layout.basis[0], table.layout, table.rows
-        closes, opens, volumes, factors = self._on_basis(table, basis)
-        self._admit(table.origin, rows, (basis, "as set" if self._basis else layout.basis[1]))
+        basis, why = (self._basis, "as set") if self._basis else table.layout.basis
+        columns = self._on_basis(table, basis)
+        self._admit(table.origin, table.rows, (basis, why))
+        self._merge(table, *columns)
         self._add_events(table)
         self.warnings += table.warnings
 
-        names, numbers = np.array(table.origin.symbols, dtype=object)[rows.codes], rows.written // DAY
-        starts = np.flatnonzero(np.diff(numbers, prepend=-1 << 40)).tolist()
-        for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
-            day, symbols = _date(int(numbers[start])), names[start:end].tolist()
-            own, *more = (
-                {}
-                if each is None
-                else {
-                    s: value
-                    for s, value in zip(symbols, each[start:end].tolist(), strict=True)
-                    if value > 0.0 or (value == 0.0 and each is volumes)
-                }
-                for each in (closes, opens, volumes, factors)
-            )
+    def _merge(
+        self,
+        table: DailyTable,
+        closes: Floats,
+        opens: Floats | None,
+        volumes: Floats | None,
+        factors: Floats | None,
+    ) -> None:
+        rows, is_priced = table.rows, closes > 0.0
+        names = np.array(table.origin.symbols, dtype=object)[rows.codes]
+        numbers, starts = np.unique(rows.written // DAY, return_index=True)
+
+        def by_day(values: Floats | None) -> Iterable[dict[str, float]]:
+            if values is None:
+                return repeat({})
+            kept = np.flatnonzero(is_priced & (values >= 0.0 if values is volumes else values > 0.0))
+            symbols, cells = names[kept].tolist(), values[kept].tolist()
+            edges = pairwise([*np.searchsorted(kept, starts).tolist(), len(kept)])
+            return (dict(zip(symbols[start:end], cells[start:end], strict=True)) for start, end in edges)
+
+        parts = map(by_day, (closes, opens, volumes, factors))
+        for number, own, own_opens, own_volumes, own_factors in zip(numbers.tolist(), *parts, strict=False):
             if not own:
                 continue
-            bars = self.days.setdefault(day, DailyBars(day))
-            for symbol in sorted(own.keys() & bars.closes.keys()):
-                if own[symbol] != bars.closes[symbol]:
-                    line = int(rows.lines[start + symbols.index(symbol)])
-                    raise whole.conflict(
-                        table.origin,
-                        line,
-                        symbol,
-                        str(day),
-                        own[symbol],
-                        bars.closes[symbol],
-                        self.source(symbol, day),
-                    )
+            bars = self.days.get(day := _date(number)) or self.days.setdefault(day, DailyBars(day))
+            for symbol in sorted(s for s in own.keys() & bars.closes.keys() if own[s] != bars.closes[s]):
+                line = int(rows.lines[(names == symbol) & (rows.written // DAY == number)][0])
+                other = bars.closes[symbol], self.source(symbol, day)
+                raise whole.conflict(table.origin, line, symbol, str(day), own[symbol], *other)
             bars.closes.update(own)
-            bars.opens.update({symbol: price for symbol, price in more[0].items() if symbol in own})
-            bars.volumes.update({symbol: count for symbol, count in more[1].items() if symbol in own})
-            if more[2]:
-                self.factors.setdefault(day, {}).update(more[2])
+            bars.opens.update(own_opens)
+            bars.volumes.update(own_volumes)
+            if own_factors:
+                self.factors.setdefault(day, {}).update(own_factors)
 
     def _on_basis(
         self, table: DailyTable, basis: Basis

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from daemon.pricefiles.symbols import canonical
 
@@ -69,6 +70,7 @@ def plain(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
 
+@lru_cache(4096)
 def meaning_of(name: str) -> tuple[str, int] | None:
     """The meaning, and the name's rank within it."""
     return None if name.startswith("^") else _MEANINGS.get(plain(_UNITS.sub("", name)))

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import pairwise, permutations
+from functools import cached_property
+from itertools import pairwise, permutations, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -28,22 +29,25 @@ class Columns:
 
     def __init__(self, grid: Grid, header: Header) -> None:
         self._grid, self._header, self._names = grid, header, header.names
+        columns = [
+            *zip_longest(*(cells for _, cells in header.rows), fillvalue=""),
+            *[()] * len(header.names),
+        ]
         self.cells = [
-            [
-                row[column]
-                for _, row in header.rows
-                if row[column:] and row[column].lower().lstrip(NATIVE) not in MISSING
-            ]
-            for column in range(len(header.names))
+            [cell for cell in cells if cell[-1:].isdigit() or cell.lower().lstrip(NATIVE) not in MISSING]
+            for cells in columns[: len(header.names)]
         ]
         self._kinds = [kind_of(name) for name in header.names]
+        self.is_long = header.symbols is None and self._has_a_close()
+        self._dates = [column for column in range(len(header.names)) if self._holds_dates(column)]
+
+    @cached_property
+    def _is_numeric(self) -> list[bool]:
         is_first = look_like_numbers([cells[0] if cells else "0" for cells in self.cells])
-        self._is_numeric = [
+        return [
             bool(is_first[column] or look_like_numbers(cells).any())
             for column, cells in enumerate(self.cells)
         ]
-        self.is_long = header.symbols is None and self._has_a_close()
-        self._dates = [column for column in range(len(header.names)) if self._holds_dates(column)]
 
     def panels(self) -> Iterable[tuple[int, int | None, range, Groups]]:
         """Each one's columns of dates and of times, all its columns, and what those hold."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -241,6 +242,7 @@ def _order_shown(texts: Iterable[str]) -> DateOrder | None:
     return "day-first" if statistics.mode(votes) else "month-first"
 
 
+@lru_cache(1 << 15)  # the files of a folder have the same days
 def _parts(text: str, day_first: bool) -> tuple[int, int, int] | None:
     """The year, month and day, whether or not there is such a date."""
     if found := _YEAR_FIRST.fullmatch(text):
