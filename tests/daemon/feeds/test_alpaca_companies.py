@@ -90,12 +90,15 @@ def test_the_broker_is_told_to_buy_the_company_that_has_the_ticker_now(workspace
 @pytest.mark.parametrize("lacks", first_by_default("nothing", "other bars", "the rename", "both"))
 @pytest.mark.parametrize(
     ("history", "symbol", "start", "until", "shares"),
-    [(meta, "META", "2022-01-03", "2022-06-10", 250), (gold, "B", "2025-01-02", "2025-05-12", 2500)],
+    first_by_default(
+        (meta, "META", "2022-01-03", "2022-06-10", 250), (gold, "B", "2025-01-02", "2025-05-12", 2500)
+    ),
 )
 def test_an_earlier_owners_actions_are_not_booked(
-    workspace, market, history, symbol, start, until, shares, lacks
+    workspace, wall, market, history, symbol, start, until, shares, lacks
 ):
     history(market)
+    wall.set(f"{start[:4]}-07-01T23:00")
     if lacks in ("other bars", "both"):
         hide_old_names(market, symbol)
     if lacks in ("the rename", "both"):
@@ -105,6 +108,7 @@ def test_an_earlier_owners_actions_are_not_booked(
     assert replay(workspace, market, [symbol], start, until) == ({50_000}, {symbol: shares})
 
 
+@pytest.mark.slow
 def test_two_companies_that_had_one_ticker_can_both_be_held(workspace, market):
     gold(market)
     found = replay(workspace, market, ["B", "GOLD"], "2025-04-01", "2025-12-03")
@@ -124,7 +128,7 @@ def test_a_holding_keeps_its_company_when_the_ticker_passes_on_while_the_daemon_
     assert found == ({50_000, 50_084.16}, {"B": 1250})
 
 
-@pytest.mark.parametrize("filed_under", [["OLD"], ["NEW"], ["OLD", "NEW"]], ids=str)
+@pytest.mark.parametrize("filed_under", first_by_default(["OLD"], ["NEW"], ["OLD", "NEW"]), ids=str)
 @pytest.mark.parametrize("day", first_by_default("2025-12-10", "2025-12-17"))
 def test_a_split_is_booked_under_whichever_ticker_it_is_filed(workspace, market, filed_under, day):
     market.add_company("1", {"2025": "OLD", "2025-12-15": "NEW"}, {"2025-11-03": 50.0, day: 25.0}, END)

@@ -117,7 +117,7 @@ def test_a_split_that_a_paper_account_does_not_apply_is_named_and_cured_at_no_lo
         "has not applied the split of 2024-03-06, as Alpaca's paper" in world.until("03-06T22:00").problems()
     )
     assert f"now has {kept} shares" in world.command("accept", "A")
-    assert_flat(world, account)
+    assert_flat(world, account, "03-07T22:00")
     assert world.workspace.json("report")["portfolios"]["p"]["max_drawdown"] == 0
     world.command("liquidate")
     assert [order["qty"] for order in account.orders.values()][2:] == [str(kept), "2500"]
