@@ -83,6 +83,8 @@ def test_p_names_a_portfolio_everywhere(workspace):
         (["cash = 12_000"], "miss a target of R$5,988.00 by 25% on average"),
         (["cash = 5_000", "broker.lot_sizes = { B = 1 }", "broker.lot_size = 10"], None),
         (["cash = 500_000"], None),
+        (["cash = 0", "holdings = { B = 5000 }"], None),
+        (["cash = 0", "holdings = { A = 500 }"], "with R$5,000.00: it will never buy B"),
     ],
 )
 def test_check_warns_of_targets_out_of_reach(workspace, lines, warning):
