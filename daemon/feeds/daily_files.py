@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import cache
 from itertools import pairwise, repeat
 from pathlib import Path
 
@@ -102,14 +103,15 @@ class DailyPrices:
             kept = np.flatnonzero(is_priced & (values >= 0.0 if values is volumes else values > 0.0))
             symbols, cells = names[kept].tolist(), values[kept].tolist()
             edges = pairwise([*np.searchsorted(kept, starts).tolist(), len(kept)])
-            return (dict(zip(symbols[start:end], cells[start:end], strict=True)) for start, end in edges)
+            return ({symbols[row]: cells[row] for row in range(*edge)} for edge in edges)
 
         parts = map(by_day, (closes, opens, volumes, factors))
         for number, own, own_opens, own_volumes, own_factors in zip(numbers.tolist(), *parts, strict=False):
             if not own:
                 continue
             bars = self.days.get(day := _date(number)) or self.days.setdefault(day, DailyBars(day))
-            for symbol in sorted(s for s in own.keys() & bars.closes.keys() if own[s] != bars.closes[s]):
+            if differing := [s for s in own.keys() & bars.closes.keys() if own[s] != bars.closes[s]]:
+                symbol = min(differing)
                 line = int(rows.lines[(names == symbol) & (rows.written // DAY == number)][0])
                 other = bars.closes[symbol], self.source(symbol, day)
                 raise whole.conflict(table.origin, line, symbol, str(day), own[symbol], *other)
@@ -217,5 +219,6 @@ class DailyPrices:
             self.add_actions(found)
 
 
+@cache
 def _date(day: int) -> date:
     return date.fromordinal(EPOCH + day)

@@ -100,7 +100,7 @@ class Dates:
         days = np.zeros(len(texts), dtype=np.int64)
         for index, text in enumerate(texts):
             try:
-                days[index] = self._instant(text)
+                days[index] = _instant(text, self.order != "month-first")
             except ValueError:
                 order = (
                     f" ({self.order}, as in other rows)" if _YEAR_LAST.fullmatch(text) and self.order else ""
@@ -111,17 +111,6 @@ class Dates:
         if zones is not None:
             _apply_named_zones(zones, written, offsets, is_date)
         return Stamps(written, offsets, is_date)
-
-    def _instant(self, text: str) -> int:
-        if serial := _SERIAL.fullmatch(text):
-            seconds = round(86_400 * float(f"0.{serial[2] or 0}"))
-            return (int(serial[1]) - 25_569) * DAY + 1_000_000 * seconds
-        parts = _parts(text, self.order != "month-first")
-        if parts is None and not re.match(r"\d+[-/.]\d+[-/.]|\d{8}$", text):
-            return NO_ZONE
-        if parts is None or not 1900 <= parts[0] < 2200:
-            raise ValueError(text)
-        return (date(*parts).toordinal() - EPOCH) * DAY
 
     def _settle(self, texts: list[str], cells: Column) -> None:
         unclear = (t for t in texts if _YEAR_LAST.fullmatch(t) and _parts(t, True) != _parts(t, False))
@@ -243,6 +232,18 @@ def _order_shown(texts: Iterable[str]) -> DateOrder | None:
 
 
 @lru_cache(1 << 15)  # the files of a folder have the same days
+def _instant(text: str, day_first: bool) -> int:
+    if serial := _SERIAL.fullmatch(text):
+        seconds = round(86_400 * float(f"0.{serial[2] or 0}"))
+        return (int(serial[1]) - 25_569) * DAY + 1_000_000 * seconds
+    parts = _parts(text, day_first)
+    if parts is None and not re.match(r"\d+[-/.]\d+[-/.]|\d{8}$", text):
+        return NO_ZONE
+    if parts is None or not 1900 <= parts[0] < 2200:
+        raise ValueError(text)
+    return (date(*parts).toordinal() - EPOCH) * DAY
+
+
 def _parts(text: str, day_first: bool) -> tuple[int, int, int] | None:
     """The year, month and day, whether or not there is such a date."""
     if found := _YEAR_FIRST.fullmatch(text):

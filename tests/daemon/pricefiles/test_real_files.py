@@ -111,3 +111,20 @@ def test_the_b3_file_is_checked_as_it_is(workspace, real_data):
         "stand still: SUZB3",
     ):
         assert words in warnings
+
+
+@pytest.mark.parametrize("vendor", ["crsp", "sharadar", "norgate"])
+def test_the_actions_that_rounded_columns_imply_are_those_that_happened(formats, tmp_path, vendor):
+    real = pd.read_csv(formats / "alphavantage_daily_adjusted_AAPL.csv", index_col=0).sort_index()
+    gain = (real.close + real.dividend_amount) * real.split_coefficient / real.close.shift() - 1
+    shares = real.split_coefficient[::-1].cumprod()[::-1] / real.split_coefficient
+    total = real.adjusted_close.round(3)
+    columns = {
+        "crsp": {"PRC": real.close, "RET": gain.round(6)},
+        "sharadar": {"close": (real.close / shares).round(3), "closeadj": total, "closeunadj": real.close},
+        "norgate": {"Close": total, "Unadjusted Close": real.close},
+    }
+    pd.DataFrame(columns[vendor]).to_csv(tmp_path / "AAPL.csv")
+    ours = pd.DataFrame(shown(tmp_path / "AAPL.csv"))
+    assert list(ours.split.astype(float)) == list(real.split_coefficient)
+    assert list(ours.dividend.astype(float)) == pytest.approx(list(real.dividend_amount), rel=0.03)
