@@ -15,20 +15,21 @@ _NAMES = {
         instrument security sym tic ric acao name nome tsymbol tradingsymbol""",
     "open": """open openprice opening openingprice pxopen abertura precoabertura precodeabertura preabe
         priceopen openprc dlyopen prcod trpriceopen tropenprice erster eroffnung eroffnungskurs apertura
-        ouverture otwarcie""",
+        ouverture otwarcie tradeopen""",
     "high": """high highprice pxhigh maxima maximo precomaximo max premax pricehigh askhi dlyhigh prchd prchm
-        high1 trpricehigh trhighprice hoch tageshoch massimo plushaut najwyzszy""",
+        high1 trpricehigh trhighprice hoch tageshoch massimo plushaut najwyzszy tradehigh""",
     "low": """low lowprice pxlow minima minimo precominimo min premin pricelow bidlo dlylow prcld prclm low1
-        trpricelow trlowprice tief tagestief plusbas najnizszy""",
+        trpricelow trlowprice tief tagestief plusbas najnizszy tradelow""",
     "unadjusted": "unadjustedclose unadjclose closeunadj rawclose preult",
     "close": """close closelast closeprice closingprice priceclose closing fechamento precofechamento
         precodefechamento fech pxlast last lastprice ultimo ultimopreco preconegocio grsstradamt tradeprice
         price preco cotacao dlyprc mthprc prc dlyclose prccd prccm trdprc1 trpriceclose trcloseprice
-        pxofficialclose schlusskurs schluss zuletzt cierre chiusura cloture dernier zamkniecie""",
+        pxofficialclose tradeclose schlusskurs schluss zuletzt kurs cierre chiusura cloture
+        dernier zamkniecie""",
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjustedprice priceadjusted adjprice adjusted
         fechamentoajustado fechajustado precoajustado totreturnindexgrossdvds totreturnindexnetdvds""",
     "volume": """quantidadenegociada tradqty quantidade quatot qtd quantity size shares realvolume volume vol
-        pxvolume dlyvol mthvol cshtrd cshtrm acvoluns trvolume stuecke stucke volumen wolumen""",
+        pxvolume dlyvol mthvol cshtrd cshtrm acvoluns trvolume tradevolume stuecke stucke volumen wolumen""",
     "dividend": "dividendamount divcash exdividend",
     "split": "splitcoefficient splitfactor splitratio dlyfacprc",
     "payout": "dividends dividend divamt dlyorddivamt divd dvpsxm",

@@ -146,6 +146,11 @@ class Columns:
             groups.setdefault(without_exchange(symbol) if panel and ":" in symbol else symbol, []).append(
                 column
             )
+        if panel and any(
+            self._kinds[column] in CLOSES and self.cells[column] for column in groups.get("", ())
+        ):
+            problem = f"the prices from column {panel.start + 1} on have no symbol. Put it above them"
+            raise self._grid.error(self._header.line, problem)
         return {symbol: self._by_meaning(own) for symbol, own in groups.items() if symbol}
 
     def _wide(self, columns: list[int], panel_date: int | None) -> Groups:
@@ -171,8 +176,10 @@ class Columns:
         return groups
 
     def _is_aside(self, column: int) -> bool:
-        """A row's number, or a part of its date."""
+        """A row's number, a part of its date, or a volume that is no symbol's."""
         name = self._names[column]
+        if re.search(r"(?i)[ _]volume$", name) and not field_and_symbol(name):
+            return True
         if name.lower() in ("index", "id", "row", "n", "no") and not name.isupper():
             numbers = [int(cell) for cell in self.cells[column] if cell.isdecimal() and len(cell) < 9]
             return len(numbers) > 1 and all(after == before + 1 for before, after in pairwise(numbers))

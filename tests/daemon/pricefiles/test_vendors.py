@@ -44,6 +44,8 @@ SINGLE = {
     "polish": "AAA\nData,Otwarcie,Najwyzszy,Najnizszy,Zamkniecie\n2024-03-13,10,11,10,10.5\n"
     "2024-03-14,10,11,10,11",
     "parts of the date": "index,Date,Year,Month,AAA\n0,2024-03-13,2024,3,10.5\n1,2024-03-14,2024,3,11",
+    "a volume of no symbol": "Date,AAA,Total Volume\n2024-03-13,10.5,9\n2024-03-14,11,9",
+    "refinitiv, series": "AAA.O\nTimestamp,Trade Close,Trade Volume\n2024-03-13,10.5,9\n2024-03-14,11,9",
     "a second date": "Date,AAA,Updated\n2024-03-13,10.5,2024-04-01\n2024-03-14,11,2024-04-01",
 }
 ROWS = "3/13/2024,10.5,{0}3/14/2024,200\n3/14/2024,11,{0}3/15/2024,201.5"
@@ -81,6 +83,11 @@ def test_a_vendors_file_of_one_symbol(tmp_path, form):
 @pytest.mark.parametrize("form", PANELS)
 def test_each_column_of_dates_goes_with_its_own_prices(tmp_path, form):
     assert closes(write(tmp_path, PANELS[form])) == TWO
+
+
+def test_symbols_that_do_not_stand_above_their_prices_are_refused(tmp_path):
+    text = "AAA,LOW\nDate,Close,Date,Close\n" + ROWS.format("")
+    assert "the prices from column 3 on have no symbol" in refusal(write(tmp_path, text))
 
 
 def test_tickers_that_are_also_fields_stay_tickers(tmp_path):
