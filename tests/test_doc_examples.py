@@ -9,16 +9,19 @@ from contextlib import closing
 import click
 import pytest
 from click.testing import CliRunner
+from jupyter_client.manager import run_kernel
 
+import tailkeeper
 from brokers.contract import BrokerContract
 from daemon.cli import main
 from daemon.config.file import load_config
 from daemon.service.plan import make_plan
 from daemon.sweep import grid, runner
 from tests.daemon.web.support import ANY_PORT, fetch, serving
-from tests.support import ROOT, Workspace
+from tests.support import ROOT, Workspace, sample_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOK = [ROOT / "README.md", ROOT / "docs" / "python.md"]
 
 
 def blocks(language, *pages):
@@ -89,14 +92,37 @@ def test_every_piece_of_config_in_the_manual_is_accepted(workspace, alpaca, tabl
 
 def test_the_python_examples_run():
     names = {}
-    for block in blocks("python"):
+    for block in blocks("python", *(page for page in PAGES if page not in NOTEBOOK)):
         exec(block, names)
     assert sum(names["target"].weights.values()) == pytest.approx(1)
     assert issubclass(names["TestMyBroker"], BrokerContract)
+    own = {"kind": "max-sharpe", "expected_returns": names["momentum"]}
+    mine = {"name": "p", "model": names["shrunk"], "objective": own}
+    result = tailkeeper.backtest(sample_prices(5, 254), mine)
+    assert list(result.decisions.outcome) == ["rebalanced"] * 4 and result.fallbacks.empty
+
+
+def test_the_readme_and_the_page_on_python_run_in_a_jupyter_kernel(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    (folder := tmp_path / "notebook").mkdir()
+    messages = []
+    with run_kernel(cwd=folder, startup_timeout=300) as kernel:
+        for block in blocks("python", *NOTEBOOK):
+            reply = kernel.execute_interactive(block, output_hook=messages.append, timeout=380)["content"]
+            assert reply["status"] == "ok", "\n".join(reply["traceback"])
+    assert "error" not in {message["msg_type"] for message in messages}
+    printed = "".join(message["content"].get("text", "") for message in messages)
+    shown = [message["content"].get("data", {}) for message in messages]
+    assert "] 125/125 days" in printed and 'Did you mean "rebalance"' in printed
+    assert any("Sharpe ratio</td>" in each.get("text/html", "") for each in shown)
+    assert any("application/vnd.plotly.v1+json" in each for each in shown)
+    assert [each.name for each in folder.iterdir()] == ["study"]
+    assert len(blocks("python", "README.md")[0].splitlines()) <= 10
 
 
 def test_the_file_of_actions_in_the_manual_is_read(workspace):
-    (workspace.folder / "actions.csv").write_text(*blocks("csv"))
+    (workspace.folder / "actions.csv").write_text(*blocks("csv", "docs/prices.md"))
     (workspace.folder / "prices.csv").write_text(
         "Date,AAA,BBB,CCC,EEE\n2024-01-02,9,9,9,9\n2024-12-02,9,9,9,9"
     )

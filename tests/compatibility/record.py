@@ -65,7 +65,7 @@ DROPPED = '\n[[portfolio]]\nname = "gone"\nsymbols = ["CCC"]\nobjective.kind = "
 def public_surface():
     """One line for each name, parameter, key, default, command and option."""
     found = set()
-    for package in ("riskmodels", "strategies", "brokers", "daemon.feeds"):
+    for package in ("tailkeeper", "riskmodels", "strategies", "brokers", "daemon.feeds"):
         for name in (module := import_module(package)).__all__:
             found |= _described(f"{package}.{name}", getattr(module, name))
     for name in ("BrokerContract", "Venue"):
