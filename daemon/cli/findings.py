@@ -12,6 +12,7 @@ from daemon.service.first_day import universes_on
 from daemon.service.outset import Outset
 from daemon.service.plan import FOREVER
 from daemon.service.reach import reach_warnings
+from daemon.service.survivorship import foresee
 from daemon.views.prices import survey_view
 
 
@@ -70,6 +71,8 @@ def _print_portfolios(outset: Outset) -> None:
         click.echo(f"Portfolio: {spec.name}: {what}, {len(spec.symbols)} symbols, broker {broker}")
         cash = currency.amount(float(spec.settings.cash)) + (f" ({currency.code})" if currency.code else "")
         click.echo(f"           opening cash {cash}")
+        if found := foresee(plan, spec, outset.first_day):
+            click.echo(f"           members: {found.describe()}")
         for why in sorted(set(universe.excluded.values())):
             click.echo(
                 f"           waiting, {why}: "

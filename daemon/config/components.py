@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass, replace
 from datetime import date
@@ -14,6 +15,7 @@ from brokers.limits import Limits
 from daemon.base.errors import suggest
 from daemon.config.binding import Binder, Table, keys_of, shown_values
 from daemon.config.file import Config, PortfolioSettings, portfolio_label
+from daemon.config.members import Members
 from daemon.config.plugins import kind_in
 from daemon.config.signals import bind_signal
 from daemon.feeds import FEEDS
@@ -55,6 +57,7 @@ class PortfolioSpec:
     benchmark: str | None
     description: Table
     budget: Budget | None = None
+    members: Members | None = None
     bound: Mapping[str, str] = field(default_factory=dict)  # the instrument that each written symbol means
 
     @property
@@ -88,13 +91,20 @@ class PortfolioSpec:
     @property
     def selection_key(self) -> str:
         """Equal for portfolios that select alike."""
-        return _digest([self.description["selection"], self.symbols, self.benchmark, self.depth])
+        return _digest([self.description["selection"], self.symbols, self.benchmark, self.depth, *self._roll])
 
     @property
     def model_key(self) -> str:
         """Equal for portfolios that can share one fit."""
         selection = self.selection and self.selection_key
-        return _digest([self.description["model"], self.symbols, self.modelled_benchmark, selection])
+        return _digest(
+            [self.description["model"], self.symbols, self.modelled_benchmark, selection, *self._roll]
+        )
+
+    @property
+    def _roll(self) -> list[str]:
+        """A model keeps a former member until the portfolio has had the time to sell it."""
+        return [self.description["members"], self.settings.rebalance] if self.members else []
 
 
 def _digest(value: object) -> str:
@@ -129,17 +139,22 @@ def bind_portfolio(
     strategy = binder.bind(
         Strategy, table, where, siblings=table, objective=objective, expected_returns=signal
     )
-    for group, members in strategy.groups.items():
-        _check_named(binder, where, f"groups.{group}", members.symbols, symbols)
+    for label, group in strategy.groups.items():
+        _check_named(binder, where, f"groups.{label}", group.symbols, symbols)
     selection = None
     if settings.selection is not None:
         selection = binder.bind(DistanceSelection, settings.selection, portfolio_label(name, "selection"))
     if benchmark is None and (selection or strategy.needs_benchmark):
         what = "selection" if selection else kind
         raise binder.error(portfolio_label(name), f"{what} needs an index. Name one in [market] benchmark")
+    members = Members(settings.members, symbols) if settings.members else None
+    description["members"] = members and os.path.relpath(members.path, binder.path.parent)
+    size = min(len(symbols), selection.size if selection else len(symbols))
+    if members and (most := members.most):  # with none, the listing may yet find them under other tickers
+        size = min(size, most)
     try:
-        strategy.check(min(len(symbols), selection.size) if selection else len(symbols))
-        strategy.check_groups(symbols, all_are_held=selection is None)
+        strategy.check(size)
+        strategy.check_groups(symbols, all_are_held=selection is None and members is None)
     except ValueError as error:
         raise binder.error(where, str(error)) from error
     description["selection"] = selection and asdict(selection)
@@ -161,7 +176,7 @@ def bind_portfolio(
         description["model"] = _describe(kind, model, settings.model)
         _check_named(binder, where, "groups", getattr(model, "named_symbols", ()), symbols)
         most = min(getattr(each, "most_symbols", len(symbols)) for each in getattr(model, "models", [model]))
-        if (selection.size if selection else len(symbols)) > most and most < len(symbols):
+        if size > most:
             raise binder.error(where, f"this model takes at most {most} symbols. List fewer")
 
     where = portfolio_label(name, "broker")
@@ -177,7 +192,7 @@ def bind_portfolio(
 
     plain = json.loads(json.dumps(description, default=_plain))
     return PortfolioSpec(
-        settings, symbols, model, strategy, broker, limits, selection, benchmark, plain, budget
+        settings, symbols, model, strategy, broker, limits, selection, benchmark, plain, budget, members
     )
 
 

@@ -103,6 +103,7 @@ class PortfolioSettings:
     name: str
     cash: Decimal = Decimal(1_000_000)
     symbols: tuple[str, ...] | None = None
+    members: Path | None = None
     rebalance: Rebalance = "daily"
     decide_at: str = "close"
     cash_buffer: float = 0.002

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from brokers.symbols import spelt
 from daemon.config.file import Config, portfolio_label
 from daemon.pricefiles.symbols import canonical
 
@@ -58,4 +59,4 @@ def with_known_symbols(
 
 
 def _form(symbol: str) -> str:
-    return canonical(symbol).upper().removeprefix("^")
+    return spelt(canonical(symbol).upper().removeprefix("^"))

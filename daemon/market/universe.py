@@ -1,11 +1,12 @@
 """Which symbols have prices that a risk model can be trusted on."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from daemon.market.history import History
+from daemon.market.members import NOT_A_MEMBER
 
 _COMPLETE_SHARE = 0.8  # of the window's days, on which every modelled symbol must have a price
 _FLAT_DAYS = 10
@@ -17,8 +18,15 @@ class Universe:
     excluded: dict[str, str]  # symbol -> why
 
 
-def select_universe(history: History, symbols: Sequence[str], window: int) -> Universe:
+def select_universe(
+    history: History, symbols: Sequence[str], window: int, members: Container[str] | None = None
+) -> Universe:
     """With a `window` of zero there is no model, and one price is enough."""
+    if members is not None:
+        found = select_universe(history, [symbol for symbol in symbols if symbol in members], window)
+        return Universe(
+            found.symbols, found.excluded | {s: NOT_A_MEMBER for s in symbols if s not in members}
+        )
     if not (window or history.ended) and all(map(history.prices.__contains__, symbols)):
         return Universe(tuple(symbols), {})
     excluded = {s: "no price yet" for s in symbols if s not in history.prices}

@@ -11,6 +11,7 @@ from brokers import Broker
 from brokers.orders import FINAL, Order, OrderStatus
 from brokers.sizing import afford
 from daemon.books.working_order import WITHDRAWN, WorkingOrder, order_ids
+from daemon.market.members import NOT_A_MEMBER
 from daemon.portfolio.book import Book
 
 log = logging.getLogger(__name__)
@@ -107,7 +108,7 @@ class Execution:
         waiting = [
             w for w in self.working.values() if w.status is WAITING and not (w.reason and w.is_withdrawn)
         ]
-        if not waiting:
+        if not (waiting := self._of_members(waiting)):
             return
         book, collar = self._book, self._broker.collar
         wanted = {working.order.symbol: working.order.quantity for working in waiting}
@@ -133,6 +134,14 @@ class Execution:
                     f"cut from {order.quantity} to fit the cash" if quantity < order.quantity else None
                 )
         await self._send([working for working in waiting if working.status is WAITING])
+
+    def _of_members(self, purchases: list[WorkingOrder]) -> list[WorkingOrder]:
+        """The others are cancelled. A stock may leave between a decision and its fill."""
+        if members := self._book.spec.members:
+            allowed = members.on(self._book.session.day) if purchases else ()
+            for working in (each for each in purchases if each.order.symbol not in allowed):
+                self._move(working, CANCELLED, NOT_A_MEMBER)
+        return [working for working in purchases if working.status is WAITING]
 
     async def _end(self, orders: list[WorkingOrder], now: datetime | None) -> None:
         for working in orders:

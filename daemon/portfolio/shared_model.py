@@ -12,11 +12,14 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from daemon.base.errors import InputError
 from daemon.config.components import PortfolioSpec
+from daemon.market.members import NOT_A_MEMBER
 from daemon.market.universe import Universe, select_universe
 from daemon.portfolio.book import Context
 from daemon.portfolio.selector import Selector
 from riskmodels import Fallback, Forecast, ReturnWindow
+from riskmodels.covariance.function import UnusableCovariance
 from riskmodels.model import ModelSettings, State, memory_of
 
 log = logging.getLogger(__name__)
@@ -72,7 +75,9 @@ class SharedModel:
             index = (
                 select_universe(history, [self._benchmark], self._window).symbols if self._benchmark else ()
             )
-            window = history.window(tuple(dict.fromkeys((*universe.symbols, *index))), self._memory)
+            leavers = self._selector.leavers(history, self._window)
+            symbols = sorted((*universe.symbols, *leavers)) if leavers else universe.symbols
+            window = history.window(tuple(dict.fromkeys((*symbols, *index))), self._memory)
             if self._needs_measures and context.measures is not None:
                 days = tuple(context.measures.get(day) for day in window.dates.tolist())
                 window = ReturnWindow.unchecked(window.symbols, window.dates, window.returns, days)
@@ -95,7 +100,10 @@ class SharedModel:
         self._in_use = self._settings.build(self._seed) if on_a_copy else self.model
         if on_a_copy:
             self._in_use.restore(msgspec.json.decode(msgspec.json.encode(self.model.state())))
-        fallbacks, state = self._in_use.update(window), self._in_use.state()
+        try:
+            fallbacks, state = self._in_use.update(window), self._in_use.state()
+        except UnusableCovariance as error:
+            raise InputError(f'the model "{self._description["kind"]}" on {self._day}: {error}.') from error
         return fallbacks, state, msgspec.json.encode(state).decode(), time.perf_counter() - started
 
     async def _in_time(self, work: Callable[[], Result], context: Context) -> Result | None:
@@ -126,7 +134,8 @@ class SharedModel:
         for symbol in sorted(before.keys() - universe.excluded.keys()):
             log.info("%s %s: %s joins the model", self._day, owners, ticker(symbol))
         for symbol in sorted(universe.excluded.keys() - before.keys()):
-            level = logging.INFO if (why := universe.excluded[symbol]) == "not selected" else logging.WARNING
+            is_usual = (why := universe.excluded[symbol]) in ("not selected", NOT_A_MEMBER)
+            level = logging.INFO if is_usual else logging.WARNING
             log.log(level, "%s %s: %s leaves the model: %s", self._day, owners, ticker(symbol), why)
 
 

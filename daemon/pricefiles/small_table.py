@@ -10,7 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from daemon.base.errors import InputError
-from daemon.pricefiles.grid import NATIVE, CellError, Grid, Row
+from daemon.pricefiles.grid import NATIVE, Block, CellError, Grid, Row
 from daemon.pricefiles.grids import grids
 from daemon.pricefiles.meanings import plain
 from daemon.pricefiles.numbers import Decimal, Numbers
@@ -102,9 +102,15 @@ def _rows(grid: Grid, first_line: int, width: int) -> list[Row]:
             raise grid.error(int(block.lines[is_long.argmax()]), problem)
         if (len(rows) + len(block.lines)) * width > _MOST_CELLS:
             raise InputError(f"{grid.label} has over {_MOST_CELLS:,} cells. Check that it is the right file.")
-        cells = zip(*([_text(cell) for cell in column.to_pylist()] for column in block.columns), strict=True)
-        rows += [(line, list(row)) for line, row in zip(block.lines.tolist(), cells, strict=True) if any(row)]
-    return [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
+        rows += block_rows(block)
+    return rows
+
+
+def block_rows(block: Block) -> list[Row]:
+    """Without blank rows and comments."""
+    cells = zip(*([_text(cell) for cell in column.to_pylist()] for column in block.columns), strict=True)
+    rows = zip(block.lines.tolist(), cells, strict=True)
+    return [(line, list(row)) for line, row in rows if any(row) and not row[0].startswith("#")]
 
 
 def _text(cell: str | float | None) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from daemon.base.errors import InputError
 from daemon.books.flows import money_weighted_return
 from daemon.books.state import LEVELS
+from daemon.market.members import Survivorship
 from daemon.market.rates import Rates
 from daemon.reports import coverage, statistics
 from daemon.reports.caveats import caveats, data_caveats
@@ -130,7 +131,8 @@ def _portfolio(
     figures = _figures(
         record, risk_free, more | (statistics.against(record, index, risk_free) if index else {})
     )
-    risk = _risk(reader, name, span)
+    risk, runs = _risk(reader, name, span), reader.json_fact(f"members {name}")
+    members = Survivorship.over(runs, record.dates.tolist()) if runs else None
     if days := risk["forecast_days"]:
         figures["too_few_days"] |= {key: n for key, n in coverage.FEWEST_DAYS.items() if days < n}
     return {
@@ -144,10 +146,12 @@ def _portfolio(
         "missed_decisions": count("decisions WHERE outcome = 'missed' AND"),
         **risk,
         "fallbacks": count("fallbacks WHERE"),
+        **({"members_without_prices": members.share} if members else {}),
         "caveats": [
             *caveats(reader, name),
             *data_caveats(reader, name, span.first, span.last),
             *_gaps(reader, record, index),
+            *filter(None, [members and members.caveat]),
         ],
     }
 

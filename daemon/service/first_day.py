@@ -9,6 +9,7 @@ from daemon.base.errors import InputError, TailkeeperError, abridge
 from daemon.config.components import PortfolioSpec
 from daemon.config.file import portfolio_label
 from daemon.market.history import History
+from daemon.market.members import NOT_A_MEMBER
 from daemon.market.universe import Universe, select_universe
 from daemon.service.plan import Plan
 
@@ -72,7 +73,17 @@ def universes_on(plan: Plan, day: date) -> list[Universe]:
 
 
 def _universes(plan: Plan, history: History) -> list[Universe]:
-    return [select_universe(history, s.symbols, s.days_needed) for s in plan.portfolios]
+    day = history.day or date.min
+    return [
+        select_universe(
+            history, spec.symbols, spec.days_needed, spec.members.on(day) if spec.members else None
+        )
+        for spec in plan.portfolios
+    ]
+
+
+def _candidates(universe: Universe) -> int:
+    return len(universe.symbols) + sum(why != NOT_A_MEMBER for why in universe.excluded.values())
 
 
 def _first_feasible(plan: Plan, since: date, share: float) -> date | None:
@@ -80,7 +91,7 @@ def _first_feasible(plan: Plan, since: date, share: float) -> date | None:
     for bars in plan.days:
         history.advance(bars, notices)
         if bars.day >= since and all(
-            len(universe.symbols) >= max(spec.strategy.fewest_symbols, share * len(spec.symbols))
+            len(universe.symbols) >= max(spec.strategy.fewest_symbols, share * _candidates(universe))
             for spec, universe in zip(plan.portfolios, _universes(plan, history), strict=True)
         ):
             return bars.day
@@ -89,6 +100,10 @@ def _first_feasible(plan: Plan, since: date, share: float) -> date | None:
 
 def _too_little_history(plan: Plan, spec: PortfolioSpec, universe: Universe, day: date) -> InputError:
     later = _first_feasible(plan, day, share=0.0)
+    if spec.members and (count := _candidates(universe)) < (fewest := spec.strategy.fewest_symbols):
+        cure = f"Start on {later} or later" if later else "Check the dates and the spelling in that file"
+        problem = f"{spec.members.path} has {count} of its symbols as members on {day}, and it needs {fewest}"
+        return plan.config.binder.error(portfolio_label(spec.name), f"{problem}. {cure}")
     cure = f"Start on {later} or later, or add earlier prices" if later else "Add more days of prices"
     need = f"{spec.days_needed} days of returns" if spec.days_needed else "a price"
     reasons = abridge(

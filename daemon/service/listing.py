@@ -80,7 +80,10 @@ def make_listing(written: Written, calendar: TradingCalendar, day: date, past: P
         bindings[spec.name] = (
             binder.all(spec.symbols, index) if takes_all else binder.bind(spec.name, spec.symbols)
         )
-    portfolios = tuple(_bound(spec, bindings[spec.name], index) for spec in written.portfolios)
+    portfolios = tuple(
+        _with_members(_bound(spec, bindings[spec.name], index), instruments, data)
+        for spec in written.portfolios
+    )
 
     brought = {each for spec in portfolios for s in spec.settings.brought for each in instruments.owners(s)}
     traded = _with_received(
@@ -165,6 +168,16 @@ def _with_received(symbols: set[str], notices: Iterable[Notice]) -> set[str]:
     for each in notices:
         symbols |= {each.other} if each.other and each.instrument in symbols else set()
     return symbols
+
+
+def _with_members(spec: PortfolioSpec, instruments: Instruments, data: FeedData) -> PortfolioSpec:
+    if spec.members is None:
+        return spec
+    renamed = (
+        ticker for each in data.actions if each.new_symbol for ticker in (each.symbol, each.new_symbol)
+    )
+    tickers = {*spec.bound, *map(instruments.ticker, spec.symbols), *renamed}
+    return replace(spec, members=spec.members.among(instruments, spec.symbols, tickers))
 
 
 def _bound(spec: PortfolioSpec, bound: dict[str, str], index: str | None) -> PortfolioSpec:

@@ -37,6 +37,7 @@ from daemon.portfolio.venues.link import Link
 from daemon.service.opening import record_config, record_past
 from daemon.service.outset import Outset
 from daemon.service.plan import Plan
+from daemon.service.survivorship import recording_members
 from daemon.store.doubts import Doubts
 from daemon.store.notifier import Notifier
 from daemon.store.reader import load_withheld, to_date
@@ -150,7 +151,7 @@ def _assemble(
         calendar.session(closed) if closed else None,
         last_tick,
         config.daemon.keep_tick_days,
-        on_day_closed,
+        recording_members([each.book.spec for each in portfolios], history, context.store, on_day_closed),
     )
     day = TradingDay(delivery, screen, portfolios, context, settings, calendar.session(outset.day))
     return Engine(delivery, day, Controls(portfolios, Rulings(context, docket), context, day.review), context)

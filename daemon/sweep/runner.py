@@ -90,6 +90,8 @@ def _identity(spec: PortfolioSpec, seed: int, code: dict[str, str]) -> str:
     own = json.dumps([spec.description | {"name": "", "seed": seed}, spec.model_key], sort_keys=True)
     if isinstance(signals := spec.strategy.expected_returns, SignalFile):
         own += repr(signals.series())
+    if spec.members:
+        own += repr(spec.members.spells)
     if code or own_code.given(spec.settings):
         # The tables as they were written have the keys that a plug-in keeps out of its description.
         own += repr((code, spec.settings.model, spec.settings.objective, own_code.inputs(spec)))

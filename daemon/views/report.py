@@ -68,6 +68,7 @@ _SECTIONS: dict[str, tuple[Field, ...]] = {
         ("Dividends, interest", "income", ",.0f"),
         ("Missed decisions", "missed_decisions", "d"),
         ("Fallbacks", "fallbacks", "d"),
+        ("Members unpriced", "members_without_prices", ".1%"),
         ("Trading days", "days", "d"),
     ),
 }
@@ -75,7 +76,7 @@ _OF_FLOWS = {"money_weighted_return", "net_deposits"}
 _SHORT = {
     *("equity", "final_wealth", "annual_return", "annual_volatility", "sharpe_ratio", "max_drawdown"),
     *("realized_cvar_95", "var_95_breach_rate", "var_99_breach_rate", "turnover", "fees", "break_even_bps"),
-    *("fallbacks", "days"),
+    *("fallbacks", "members_without_prices", "days"),
 }
 
 

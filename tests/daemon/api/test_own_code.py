@@ -80,6 +80,20 @@ def test_a_covariance_function_gets_scenarios_as_the_built_in_models_do_and_only
     assert np.allclose(shown[-1], PRICES.pct_change().tail(40))
 
 
+@pytest.mark.parametrize(
+    ("function", "complaint"),
+    [
+        (lambda returns: 252 * returns.cov(), "not a year's"),
+        (lambda returns: returns.var(), r"shape \(3,\) for 3 symbols"),
+        (lambda returns: np.linalg.cholesky(returns.cov()), "not symmetric"),
+        (lambda returns: returns.iloc[:, :2].cov(), "no row and column for KO"),
+    ],
+)
+def test_what_is_no_daily_covariance_is_refused(function, complaint):
+    with pytest.raises(tailkeeper.TailkeeperError, match=complaint):
+        backtest(p={"model": {"kind": function, **SMALL}})
+
+
 def test_a_bad_day_of_a_covariance_function_is_a_recorded_fallback():
     def moody(returns):
         impossible = 1e-4 * np.array([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]])
