@@ -324,8 +324,8 @@ class Daemon(RuleBasedStateMachine):
         self.advance(down, restarts=False)
         self.advance(pause)
 
-    @rule(number=picks, edit=st.sampled_from(["add", "drop", "names"]), pause=pauses)
-    def edit_config(self, number, edit, pause):
+    @rule(number=picks, edit=st.sampled_from(["add", "drop", "names"]), reloads=st.booleans(), pause=pauses)
+    def edit_config(self, number, edit, reloads, pause):
         """It always takes up the new tickers, once the vendor has them."""
         if all(since < self.session.day - QUIET_DAYS for each in self.companies for since, _ in each.tickers):
             members = [each for each in self.members if each.price()]
@@ -336,9 +336,30 @@ class Daemon(RuleBasedStateMachine):
             elif edit == "add" and len(members) < 5:
                 members.append(others[number % len(others)] if others else self.found(60 + number))
             self.members = members
-            self.world.stop()
             self.configure()
+            if not (reloads and self._is_reloaded()):
+                self.world.stop()
         self.advance(pause)
+
+    @rule(flaw=st.sampled_from(["", "", "[[portfolio]", "decide_at = 'close-5m'"]), pause=pauses)
+    def reload(self, flaw, pause):
+        text = self.world.workspace.config.read_text()
+        self.world.workspace.write(text, flaw)
+        self._is_reloaded(is_sound=not flaw)
+        self.world.workspace.write(text)
+        self.advance(pause)
+
+    def _is_reloaded(self, is_sound=True):
+        """Only a broker that fails is a reason to refuse a sound config. The daemon goes on in any case."""
+        self.world.workspace.invoke("reload", "--timeout", "0", status=1)
+        self.advance(2, restarts=False)
+        with checks.marking_failure(self):
+            ((is_done, outcome),) = checks.rows(
+                self, "SELECT is_done, outcome FROM requests ORDER BY -id LIMIT 1"
+            )
+            assert self.world.is_running and outcome
+            assert is_done == is_sound or (is_sound and any(self.broker.faults.values())), outcome
+        return is_done
 
     @rule(command=st.sampled_from(["pause", "resume", "resume", "liquidate"]), number=picks, pause=pauses)
     def command(self, command, number, pause):
