@@ -71,6 +71,11 @@ class Ordering:
             log.log(level, "%s %s: decided on %d orders%s", day, book.name, len(trades), remarks)
         await self._venue.place(trades, session, now, context.history)
 
+    def buyable(self, day: date) -> set[str]:
+        """Its symbols that are members on that day. Any other holding is sold, however small."""
+        members = self._book.spec.members
+        return self.universe.intersection(members.on(day)) if members else self.universe
+
     def untradable(self) -> dict[str, str]:
         differences = dict.fromkeys(self._book.state.differences, "halted: the broker's shares differ")
         return self._context.withheld | differences
@@ -90,7 +95,7 @@ class Ordering:
             + max(-book.ledger.receivable_cents, 0)
             + owed,
             min_value=equity * settings.min_trade,
-            leaving=book.ledger.shares.keys() - self.universe,
+            leaving=book.ledger.shares.keys() - self.buyable(book.session.day),
         )
         return covering(trades, targets, account, prices, tariff, owed) if owed else trades
 

@@ -5,7 +5,7 @@ import math
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, is_dataclass
 from itertools import product
 from typing import Any
 
@@ -73,14 +73,15 @@ def spelt(value: object) -> str:
 
 
 def _variant(config: Config, base: PortfolioSettings, point: Table) -> Variant:
-    values = {field.name: getattr(base, field.name) for field in fields(base)}
-    table = {key: list(v) if isinstance(v, tuple) else v for key, v in values.items() if v is not None}
+    values, swept = vars(base), {"name", *(key.partition(".")[0] for key in point)}
+    table = {key: asdict(v) if is_dataclass(v) else v for key, v in values.items() if key in swept and v}  # type: ignore[arg-type]
     # Whole tables first, then kinds, so that neither undoes a single key.
     for key in sorted(point.keys() - {"seed"}, key=lambda k: (k.count("."), not k.endswith(".kind"), k)):
         table = _with(table, key.split("."), point[key], key)
     label = ", ".join(f"{key}={spelt(value)}" for key, value in point.items())
     table["name"] = f"{base.name} with {label}"
-    settings = config.binder.bind(PortfolioSettings, table, portfolio_label(table["name"]))
+    kept = {key: value for key, value in values.items() if key not in swept}
+    settings = config.binder.bind(PortfolioSettings, table, portfolio_label(table["name"]), **kept)
     return Variant(base.name, point, point.get("seed", config.daemon.seed), settings)
 
 

@@ -30,6 +30,12 @@ def test_a_stock_is_held_from_the_first_rebalance_after_it_joins_to_the_first_af
     assert list(workspace.export("forecasts").date.unique())[:-1] == DAYS[21:]  # also while it holds a leaver
 
 
+def test_a_leaver_is_sold_however_small(workspace):
+    prices = PRICES.assign(A=[50 * 0.97**day for day in range(len(DAYS))])
+    prepared(workspace, "rebalance = 'monthly'", "min_trade = 0.3", prices=prices).run()
+    assert held(workspace, "A") == (DAYS[1], "2018-03-29")
+
+
 def test_a_stock_that_leaves_before_the_fill_is_not_bought(workspace):
     prepared(workspace, feed=FILES + "start = 2018-03-06").run()
     order = workspace.export("orders").query("symbol == 'A'")

@@ -208,3 +208,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(workspace, here, 
     assert (process.returncode, output) == (0, expected), errors
     assert "workers: 2" in errors
     assert list(folders[1].glob("tailkeeper-*/sweep.db")), "it was to die in the middle of a task"
+
+
+def test_members_deposits_and_holdings_are_swept_as_they_are_run(workspace, here, monkeypatch):
+    monkeypatch.chdir(workspace.folder.parent)
+    workspace.config = workspace.config.relative_to(workspace.folder.parent)
+    lines = "members = 'members.csv'", "deposit.amount = 500", "cash = 9000", "holdings = { KO = 10 }"
+    workspace.write(FILES, portfolio("p", "equal-weight", *lines), prices=PRICES[:45])
+    for end in ("", "2018-02-01"):
+        (workspace.folder / "members.csv").write_text(f"symbol,start,end\nKO,,\nAMD,,{end}\n")
+        report = workspace.run("--fresh").json("report")["portfolios"]["p"]
+        for option in ("seed=1", "deposit.every=monthly"):
+            assert same(workspace.json("sweep", "--set", option)["replays"][0], report)
