@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import signal
 import sys
 import tempfile
 import threading
@@ -33,7 +34,7 @@ _current: ContextVar["Call | None"] = ContextVar("call", default=None)
 class Call(logging.Handler):
     """One call's scratch folder, warnings and progress. The work runs on a thread with its own event loop.
 
-    So the caller may be inside another loop, and its signal handlers are never touched.
+    So the caller may be inside another loop, and the engine takes none of its signals.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -56,19 +57,18 @@ class Call(logging.Handler):
             except BaseException as error:  # noqa: BLE001 (the caller's thread raises it)
                 future.set_exception(error)
 
-        display, is_cancelled = _Display(self, progress, unit), _watch_for_cancelling()
-        (thread := threading.Thread(target=on_thread, name="tailkeeper", daemon=True)).start()
-        try:
-            while not wait([future], _GLANCE_SECONDS).done:
+        display = _Display(self, progress, unit)
+        with _interruptible():
+            (thread := threading.Thread(target=on_thread, name="tailkeeper", daemon=True)).start()
+            try:
+                while not wait([future], _GLANCE_SECONDS).done:
+                    display.update()
                 display.update()
-                if is_cancelled():
-                    raise asyncio.CancelledError
-            display.update()
-        finally:
-            if not future.done():
-                self.stopper.request()
-            thread.join()
-            display.clear()
+            finally:
+                if not future.done():
+                    self.stopper.request()
+                thread.join()
+                display.clear()
         return future.result()
 
 
@@ -94,13 +94,17 @@ def _foreign_cause(error: BaseException) -> BaseException | None:
     return cause.__cause__ if isinstance(cause, PluginError) else None
 
 
-def _watch_for_cancelling() -> Callable[[], bool]:
-    """Under `asyncio.run`, and in a notebook's cell that awaits, Ctrl-C only cancels the calling task."""
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """An event loop's handler of Ctrl-C only tells that loop, which cannot listen until the call is over."""
+    handler, has_loop = signal.getsignal(signal.SIGINT), False
     with suppress(RuntimeError):
-        if task := asyncio.current_task():
-            before = task.cancelling()
-            return lambda: task.cancelling() > before
-    return lambda: False
+        has_loop = asyncio.get_running_loop().is_running()
+    with ExitStack() as stack:
+        if has_loop and callable(handler) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGINT, handler)
+        yield
 
 
 class _Display:

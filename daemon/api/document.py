@@ -20,6 +20,7 @@ from daemon.config.components import FeedScope
 from daemon.config.file import Config, MarketSettings, bind_config
 from daemon.config.plugins import Given
 from daemon.feeds.files import Files
+from daemon.pricefiles.meanings import meaning_of
 
 _DAEMON_KEYS = ("seed", "time_limit")
 _NEVER_PATHS = ("name", "symbols", "benchmark")
@@ -49,9 +50,10 @@ class Document:
                 )
             tables[homes[key]][key] = value
         feed = self._feed(prices)
-        if isinstance(index := keys.get("benchmark"), pd.Series) and "daily" in feed:
-            name = tables["market"]["benchmark"] = "BENCHMARK" if index.name is None else str(index.name)
-            feed["daily"].append(frames.add("benchmark", index.rename(name)))
+        if isinstance(index := keys.get("benchmark"), pd.Series | pd.DataFrame) and "daily" in feed:
+            closes = _benchmark(index)
+            tables["market"]["benchmark"] = closes.name
+            feed["daily"].append(frames.add("benchmark", closes))
         tables["portfolio"] = [portfolios] if isinstance(portfolios, Mapping) else portfolios  # type: ignore[assignment]
         self._tables = self.translator.plain(tables, "")
         self._tables["feed"] = feed | self._tables["feed"]
@@ -135,6 +137,16 @@ class Document:
             else:
                 needs.append(f'The value of {key} in "{name}" cannot be written in a config.')
         return table
+
+
+def _benchmark(closes: Any) -> pd.Series:
+    """Under a name that can be a symbol, which "Close" cannot."""
+    if (closes := closes.squeeze(axis=1) if closes.ndim == 2 else closes).ndim != 1:
+        raise InputError("benchmark must be a symbol among the prices, or one column of closes.")
+    name = closes.name
+    return closes.rename(
+        name if isinstance(name, str) and (name.isupper() or not meaning_of(name)) else "BENCHMARK"
+    )
 
 
 def _writable(value: Any) -> Any:

@@ -12,6 +12,8 @@ import pyarrow.parquet
 
 from daemon.base.errors import InputError
 
+_UNNAMED_LONG = (("variable", "value"), ("level_1", "0"))  # as `melt` and `stack` leave them
+
 
 @dataclass
 class Frames:
@@ -22,8 +24,13 @@ class Frames:
 
     def add(self, key: str, data: Any) -> str:
         """The path of a file with the `data` that was given for `key`."""
-        table = _flat(data.to_frame(key if data.name is None else data.name) if data.ndim == 1 else data)
-        if table.empty:
+        if data.ndim == 1:
+            unnamed = "close" if key == "prices" and data.index.nlevels > 1 else key
+            data = data.to_frame(unnamed if data.name is None else data.name)
+        table = _flat(data)
+        if key == "prices" and tuple(table.columns[1:]) in _UNNAMED_LONG:
+            table.columns = ["date", "symbol", "close"]
+        if table.empty and key != "actions":
             raise InputError(f"{key} is empty. Give it rows, with the dates as its index or as a column.")
         suffix, content = (
             ("csv", table.to_csv(index=False).encode()) if key == "actions" else ("parquet", _parquet(table))
@@ -43,19 +50,22 @@ class Frames:
             return list(map(self.in_users_words, text))
         if not (self.files and isinstance(text, str)):
             return text
-        names = "|".join(map(re.escape, self.files))
+        files = rf"(?:{re.escape(str(self.folder))}[/\\])?\b({'|'.join(map(re.escape, self.files))})"
+        if first := re.match(files, text):  # then a line without a file's name is one of the same
+            text = re.sub(r"\bon line (?=\d)", f"in {first[1]}, line ", text)
+        return re.sub(rf"{files}(?:, line (\d+))?", _place, text)
 
-        def place(found: re.Match[str]) -> str:
-            name, row = Path(found[1]).stem, int(found[2] or 0) - 2
-            return f"{name}.iloc[{row}]" if row >= 0 else name
 
-        return re.sub(rf"(?:{re.escape(str(self.folder))}[/\\])?\b({names})(?:, line (\d+))?", place, text)
+def _place(found: re.Match[str]) -> str:
+    name, row = Path(found[1]).stem, int(found[2] or 0) - 2
+    return f"{name}.iloc[{row}]" if row >= 0 else name
 
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     """With the index as columns, unless it only numbers the rows, and with one row of names."""
     levels = [frame.index.get_level_values(number) for number in range(frame.index.nlevels)]
     levels = [level for level in levels if level.name is not None or level.dtype.kind not in "iu"]
+    levels = [level for level in levels if level.name is None or level.name not in frame.columns]
     names = [_name_of(level) for level in levels] + [_joined(name) for name in frame.columns]
     columns = [*levels, *(frame.iloc[:, number] for number in range(frame.shape[1]))]
     table = pd.DataFrame({number: column.array for number, column in enumerate(columns)})

@@ -42,7 +42,7 @@ class Members:
         return self._of_day(day).keys()
 
     def priced(self, day: date, closes: Container[str]) -> dict[str, bool]:
-        """By each member's name in the file, whether it is one of the portfolio's symbols and has a close."""
+        """By each member's ticker, whether it is one of the portfolio's symbols and has a close."""
         return {name: each in self._symbols and each in closes for each, name in self._of_day(day).items()}
 
     def left_between(self, first: date, last: date) -> set[str]:
@@ -58,7 +58,8 @@ class Members:
     def _of_day(self, day: date) -> Mapping[str, str]:
         if self._day is None or self._day[0] != day:
             self._refresh()
-            self._day = day, {self._meaning(e, day): e.name for e in self.spells if e.start <= day < e.end}
+            spells = (each for each in self.spells if each.start <= day < each.end)
+            self._day = day, {self._meaning(each, day): self._spell(each.name) for each in spells}
         return self._day[1]
 
     def _meaning(self, spell: Spell, day: date) -> str:

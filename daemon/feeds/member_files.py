@@ -49,6 +49,7 @@ _NO_DATE = re.compile(
 )
 _YES, _NO = ("true", "yes", "sim"), ("", "false", "no", "nao", "nan")
 _MARKS = r"[,;|\n]"
+_SYMBOL = re.compile(r"[\^$.]?\w[\w .^/&$=:+-]*", re.ASCII)
 _WEIGHT = re.compile(r"0([.,]\d+)?|1([.,]0+)?|\d([.,]\d+)?e-\d+")
 _NUMBER_OR_DATE = re.compile(r"-?\d*\.\d+|\d+[-/.]\d+[-/.]\d+.*")
 _canonical = lru_cache(maxsize=10_000)(canonical)
@@ -127,6 +128,8 @@ def _spells(table: SmallTable) -> Iterator[Spell]:
     for (line, row), start, end in zip(table.rows, days, days[len(table.rows) :], strict=False):
         if len(names := _names(table, line, [row[which]])) != 1:
             raise table.error(line, "a spell needs one symbol. Correct the row")
+        if not (start or end) and " " in (note := min(names)):
+            raise table.error(line, f"{note!r} has no dates, and is no symbol. Remove the row")
         if start and end and end < start:
             raise table.error(line, f"the spell ends on {end}, before it starts on {start}. Correct it")
         yield Spell(names.pop(), start or date.min, end + after if end else date.max)
@@ -184,7 +187,7 @@ def _split(cell: str, is_spaced: bool) -> tuple[str, ...]:
     parts = [_canonical(part.strip(" \t\xa0'\"[](){}")) for part in re.split(_MARKS, cell)]
     names = [_canonical(word.strip("'\"")) for word in parts[0].split()] if is_spaced else filter(None, parts)
     for name in (names := list(names)):
-        if len(name) > SYMBOL_LENGTH or not name.isprintable() or _NUMBER_OR_DATE.fullmatch(name):
+        if len(name) > SYMBOL_LENGTH or not _SYMBOL.fullmatch(name) or _NUMBER_OR_DATE.fullmatch(name):
             raise ValueError(name)
     return tuple(names)
 

@@ -10,7 +10,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from multiprocessing.context import SpawnContext, SpawnProcess
@@ -38,12 +38,16 @@ class Pool:
 
 class _Worker(SpawnProcess):
     def start(self) -> None:
-        """Python would run the user's script again in the worker, and with it the sweep."""
-        main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-        try:
+        """Python would run the user's script again in the worker, and with it the sweep. And a Ctrl-C would
+        reach the worker while it is still importing.
+        """
+        with ExitStack() as stack:
+            stack.callback(sys.modules.__setitem__, "__main__", sys.modules["__main__"])
+            sys.modules["__main__"] = ModuleType("__main__")
+            if hasattr(signal, "pthread_sigmask"):
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
             super().start()
-        finally:
-            sys.modules["__main__"] = main
 
 
 class _Context(SpawnContext):

@@ -55,7 +55,7 @@ def test_it_equals_the_command_line_to_the_cent(both):
 
 
 def test_its_returns_give_the_reports_figures_in_empyrical():
-    result = tailkeeper.backtest(PRICES, [EQUAL], benchmark=PRICES.SP500.rename("INDEX"))
+    result = tailkeeper.backtest(PRICES, [EQUAL], benchmark=PRICES.SP500.rename("Adj Close"))
     returns, figures = result.returns["p"], result.summary["p"]
     assert returns.index.equals(PRICES.index[1:])
     assert empyrical.sharpe_ratio(returns) == pytest.approx(figures["sharpe_ratio"])
@@ -87,6 +87,9 @@ def test_what_it_saves_runs_as_a_daemon_unchanged(both, scratch):
 FORMS = {
     "long": lambda: LONG.reset_index().sample(frac=1, random_state=1),
     "stacked": lambda: LONG.rename_axis([None, None]).to_frame(),
+    "a stacked series": lambda: STOCKS.stack(),
+    "melted": lambda: STOCKS.reset_index().melt("Date"),
+    "dates twice": lambda: STOCKS.reset_index().set_index("Date", drop=False),
     "dates as text": lambda: STOCKS.set_axis(list(STOCKS.index.strftime("%Y-%m-%d"))),
     "dates in a column": lambda: STOCKS.reset_index(),
     "plain dates": lambda: STOCKS.set_axis(STOCKS.index.date).astype(object),
@@ -140,6 +143,7 @@ def test_actions_and_rates_may_be_frames(plain):
     ("prices", "keys", "complaint"),
     [
         (STOCKS.mask(STOCKS.KO.iloc[3] == STOCKS, -1.0), {}, r"^prices\.iloc\[3\]: .*KO"),
+        (pd.concat([STOCKS, STOCKS[:1] + 1]), {}, r"^prices\.iloc\[70\]: .* in prices\.iloc\[0\]"),
         (STOCKS.pct_change(), {}, r"^prices\.iloc"),
         (STOCKS.reset_index(drop=True), {}, "^prices has no header with a date"),
         (STOCKS.set_axis([*"AAB"], axis=1), {}, "two columns are named 'A'"),
@@ -166,6 +170,7 @@ def test_a_refusal_has_the_command_lines_words(workspace):
         tailkeeper.backtest(STOCKS, EQUAL | {"broker": {"kind": "alpaca"}})
 
 
+@pytest.mark.slow
 def test_a_feed_without_an_end_of_its_own_is_replayed_up_to_the_one_given():
     feed = {"kind": "synthetic", "stocks": 2, "tick_seconds": 1800}
     result = tailkeeper.backtest(feed, EQUAL, start="2024-01-02", end="2024-01-09")

@@ -192,6 +192,7 @@ print(table.attrs["multiple_testing"]["tried"])
 """
 
 
+@pytest.mark.slow
 def test_a_plain_script_sweeps_over_its_own_functions(scratch):
     (scratch / "script.py").write_text(SCRIPT)
     environment = os.environ | {"PYTHONPATH": str(ROOT), "TMPDIR": str(scratch)}

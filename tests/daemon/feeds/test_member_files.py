@@ -63,6 +63,8 @@ def test_a_late_list_may_be_far_longer_than_the_first(tmp_path):
         ("symbol,start,end\nA,2018-02-01,\nB,2018-02-01,soon\n", "line 3: 'soon' is not a date"),
         ("symbol,start,end\n,2018-02-01,\n", "line 2: a spell needs one symbol"),
         ("symbol,start,gone\nA,2018-02-01,2019-01-02\n", 'has dates under "gone"'),
+        ("symbol,start,end\nA,,\nSource: a vendor\n", "line 3: 'Source: a vendor' has no dates"),
+        ("symbol,start,end\nA,,\n```\n", "line 3: '```' cannot be a symbol"),
         ("symbol,start,end\n", "has no members"),
         ("date,symbol,action\n2018-02-01,A,add\n", "lists changes"),
         ("date,add,remove\n2018-02-01,A,B\n", "lists changes"),
