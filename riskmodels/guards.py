@@ -179,9 +179,10 @@ class GuardedModel:
                 self._note(column, "since its price is often unchanged", own)
 
     def _lift(self, column: int, floors: Floats, most_mean: float = math.inf) -> bool:
-        """Take back any rise in the mean, and then widen the law until its CVaRs reach the `floors`."""
+        """Lower the mean, at most to `most_mean`, then widen the law, until its CVaRs reach the `floors`."""
         means, cvars = self._risks.mean.copy(), self._risks.cvar.copy()
         spreads = cvars[:, column] + means[column]
+        most_mean = max(most_mean, float((spreads - floors).min()))
         if most_mean < means[column]:
             means[column] = self._most_means[column] = most_mean
         if can_widen := bool(spreads[0] > _LEAST_SPREAD):

@@ -14,7 +14,7 @@ from tests.support import window_of
 
 LONG = {"volatility": "long-memory", "correlation": "long-memory"}
 KINDS = {name: kind() for name, kind in MODELS.items()} | {
-    **{f"copula {name}": GarchCopula(copula=name, scenarios=4000) for name in COPULAS if name != "student"},
+    **{f"copula {name}": GarchCopula(copula=name, scenarios=20_000) for name in COPULAS if name != "student"},
     "arma, egarch, evt": GarchCopula(mean="arma11", volatility="egarch", tails="evt"),
     "gjr, empirical": GarchCopula(mean="constant", volatility="gjr", tails="empirical", innovations="skew-t"),
     "auto": GarchCopula(mean="zero", volatility="auto", innovations="normal"),
