@@ -13,6 +13,7 @@ from riskmodels.copulas.copula import Copula, CopulaOptions
 from riskmodels.copulas.correlation import to_correlation
 from riskmodels.copulas.gaussian import GaussianCopula
 from riskmodels.copulas.student import StudentCopula
+from riskmodels.downside import with_downside
 from riskmodels.draws import DrawSource
 from riskmodels.forecast import Forecast, ScenarioSet
 from riskmodels.guards import GuardedSettings
@@ -60,6 +61,7 @@ class GarchCopula(GuardedSettings):
     tails: Literal["parametric", "empirical", "evt"] = "parametric"
     copula: str = field(default="student", metadata={"choices": COPULAS})
     correlation: Literal["window", "long-memory"] = field(default="window", metadata={"added": True})
+    downside: float = field(default=0.0, metadata={"added": True})
     shrinkage: float = 0.0
     criterion: Literal["aic", "mbicv"] = "mbicv"
     truncation: int | None = None
@@ -83,6 +85,10 @@ class GarchCopula(GuardedSettings):
         )
         if not 0.0 <= self.shrinkage <= 1.0:
             raise ValueError(f"shrinkage must be from 0 to 1, not {self.shrinkage}")
+        if not 0.0 <= self.downside <= 0.9:
+            raise ValueError(f"downside must be from 0 to 0.9, not {self.downside}")
+        if self.downside and not is_fixed:
+            raise ValueError('downside needs volatility and correlation to be "long-memory". Set both')
         vines, elliptical = ("r-vine", "c-vine"), ("gaussian", "student", "dcc")
         for name, owners in {
             "correlation": ("gaussian", "student"),
@@ -132,6 +138,7 @@ class GarchCopulaModel:
         self._copula: Copula | None = None
         self._averages = MovingAverages(with_correlation=settings.correlation == "long-memory")
         self._has_long_memory = "long-memory" in (settings.volatility, settings.correlation)
+        self._correlation: Floats | None = None  # where long memory gives it
         self._sampled: dict[bool, tuple[Copula, str, list[tuple[float, Floats]]]] = {}
         self._last_done: dict[str, str] = {}  # step -> ISO date
         self._age: dict[str, int] = {}  # step -> trading days since then
@@ -147,14 +154,14 @@ class GarchCopulaModel:
         also_cold = refit and self._take_turn("cold start", _COLD_START_EVERY, today)
         known = tuple(self._assets)
         if self._has_long_memory:
-            self._averages.update(window)
+            self._remember(window)
 
         if refit or symbols != known:
             scores = self._fit_margins(window, unseen, refit, reselect, also_cold)[:, -days:]
         else:
             scores = self._advance_margins(window, unseen)
         if settings.volatility == "long-memory":
-            for symbol, variance in zip(symbols, self._averages.variances.tolist(), strict=True):
+            for symbol, variance in zip(symbols, self._variances.tolist(), strict=True):
                 self._assets[symbol] = self._assets[symbol].with_variance(variance)
         fallbacks = [
             Fallback(symbol, asset.diagnostics["fallback"], asset.diagnostics["reason"])
@@ -167,6 +174,18 @@ class GarchCopulaModel:
         else:
             self._advance_copula(scores)
         return tuple(fallbacks)
+
+    def _remember(self, window: ReturnWindow) -> None:
+        settings, averages = self._settings, self._averages
+        averages.update(window)
+        self._variances = averages.variances
+        if settings.correlation == "long-memory":
+            correlation = averages.correlation()
+            if settings.downside:
+                self._variances, correlation = with_downside(
+                    self._variances, correlation, window.returns, settings.downside
+                )
+            self._correlation = to_correlation(correlation, settings.shrinkage)
 
     def _fit_margins(
         self, window: ReturnWindow, unseen: int, refit: bool, reselect: bool, also_cold: bool
@@ -207,14 +226,9 @@ class GarchCopulaModel:
     def _advance_copula(self, scores: Floats) -> None:
         for day in scores.T:
             self._copula = self.copula if np.isnan(day).any() else self.copula.advance(day)
-        if (correlation := self._given_correlation()) is not None:
+        if self._correlation is not None:
             assert isinstance(self._copula, GaussianCopula | StudentCopula)
-            self._copula = replace(self._copula, correlation=correlation)
-
-    def _given_correlation(self) -> Floats | None:
-        if self._settings.correlation != "long-memory":
-            return None
-        return to_correlation(self._averages.correlation(), self._settings.shrinkage)
+            self._copula = replace(self._copula, correlation=self._correlation)
 
     @property
     def margins(self) -> list[GarchMargin]:
@@ -292,7 +306,7 @@ class GarchCopulaModel:
             criterion=s.criterion,
             truncation=s.truncation,
             groups=s.groups,
-            correlation=self._given_correlation(),
+            correlation=self._correlation,
         )
         complete = np.ascontiguousarray(scores[:, np.isfinite(scores).all(axis=0)])
         last = self._copula

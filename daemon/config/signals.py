@@ -1,5 +1,6 @@
 """Binds `expected_returns`: a word, a file, a plug-in, or a table that has one of those as its kind."""
 
+import logging
 from collections.abc import Collection
 from typing import Any
 
@@ -10,6 +11,8 @@ from daemon.config.spelling import speller
 from daemon.feeds.signal_files import SignalFile
 from daemon.pricefiles.unpack import SUFFIXES
 from strategies import RiskPremium, SignalFunction
+
+log = logging.getLogger(__name__)
 
 _CHOICES = '"model", "risk-premium", a file such as "signals.csv", or "module:Class"'
 
@@ -31,6 +34,8 @@ def bind_signal(binder: Binder, written: Any, where: str, symbols: Collection[st
         signal = binder.bind(SignalFile, table, where, others, path=path, meaning=lambda name, _: spell(name))
         if signal.series().keys().isdisjoint(symbols):
             raise binder.error(where, f"{path} has none of its symbols, but {abridge(signal.series())}")
+        if unnamed := [symbol for symbol in symbols if symbol not in signal.series()]:
+            log.warning("%s never names %s, so the risk-free rate is expected there", path, abridge(unnamed))
     elif (signal := binder.bind_plugin(kind, "signals", table, where, (), SignalFunction)) is None:
         raise binder.error(where, f'"{kind}" is not supported. Choose {_CHOICES}')
     shown = shown_values(signal)

@@ -74,7 +74,9 @@ def read_rates(path: Path, unit: Unit | None, is_brazilian: bool) -> Rates:
 
 def _rate_column(table: SmallTable, when: int, unit: Unit | None) -> int:
     """Of several, the one that is named for the unit, or else as yearly."""
-    others = [n for n, name in enumerate(table.names) if name and n != when and name != "datafim"]
+    others = [n for n in table.with_digits() if n != when and table.names[n] != "datafim"]
+    if not others:
+        raise InputError(f"{table.label} has no rates. Check that it is the right file.")
     period = unit.partition("-a-")[2] if unit else "year"
     named = [n for n in others if re.search(_SAID[period], table.names[n])] if len(others) > 1 else others
     if len(named) != 1:

@@ -62,7 +62,7 @@ def _read(path: Path, meaning: Callable[[str, date], str]) -> Series:
         "a date. Start it with the line date,symbol,rate",
     )
     when, which = table.column(*_DATES) or 0, table.column(*_SYMBOLS)
-    columns = [n for n, name in enumerate(table.header) if name and n not in (when, which)]
+    columns = [n for n in table.with_digits() if n not in (when, which)]
     if which is not None and len(columns) != 1:
         raise InputError(
             f"{path} must have one column of rates beside the date and symbol, not {len(columns)}."

@@ -31,7 +31,6 @@ _COLUMNS = {  # by their plain names
     "market": ("mercado",),
 }
 _NUMBERS = ("quantity", "price", "fee", "commission", "amount")
-_FOOTER = re.compile(r"(transactions )?total", re.IGNORECASE)
 _CORPORATE = re.compile(r"split|spinoff|merger|namechange|conversion|inlieu|stockdiv|^distribution")
 _LARGEST = 1e12
 
@@ -140,13 +139,13 @@ def _is_header(names: list[str]) -> bool:
 
 
 def _dated_rows(table: SmallTable, when: int, found: Statement) -> SmallTable:
-    """An "as of" date is the one that counts. Totals and lines of text are no rows of the statement."""
+    """An "as of" date is the one that counts. Lines of text are no rows of the statement."""
     rows = []
     for line, cells in table.rows:
         cells[when] = cells[when].rpartition(" as of ")[2]
         if looks_like_date(cells[when], is_named=True):
             rows.append((line, cells))
-        elif sum(map(bool, cells)) > 1 and not _FOOTER.fullmatch(cells[0]):
+        elif sum(map(bool, cells)) > 1:
             found.skipped[line] = f"{cells[when][:40]!r} is not a date"
     return table.only(rows)
 
@@ -154,7 +153,7 @@ def _dated_rows(table: SmallTable, when: int, found: Statement) -> SmallTable:
 def _slip(
     layout: _Layout, line: int, day: date, texts: Mapping[str, str], values: Mapping[str, float]
 ) -> Slip:
-    action = plain(texts["action"])
+    action = plain(texts["action"]) or texts["action"]  # a word in another script is not an empty one
     meaning = next((key for key, words in layout.actions.items() if re.fullmatch(words, action)), None)
     if meaning is None:
         is_corporate = _CORPORATE.search(action)

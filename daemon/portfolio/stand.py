@@ -25,7 +25,8 @@ class Stand:
         equity = (ledger.cash_cents + ledger.receivable_cents - book.state.owed_cents) / 100.0 + sum(
             values.values()
         )
-        investable = max(equity * (1.0 - book.spec.settings.cash_buffer), 0.01)
+        unpaid = sum(book.state.forgone_cents.values()) / 100.0  # by a paper account, and never to be spent
+        investable = max((equity - unpaid) * (1.0 - book.spec.settings.cash_buffer), 0.01)
         return cls(
             max(equity, 0.0), investable, {symbol: value / investable for symbol, value in values.items()}
         )

@@ -1,6 +1,7 @@
 """A table that is read whole, such as rates, signals or a statement, in any form that prices may have."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -17,6 +18,8 @@ from daemon.pricefiles.numbers import Decimal, Numbers
 from daemon.pricefiles.stamps import DAY, EPOCH, DateOrder, Dates
 
 _MOST_CELLS = 20_000_000
+_NUMBER = re.compile(rf"[-+\u2212.,{NATIVE}]*\d")
+_NO_ROW = re.compile(r"#|((Transactions |Account )?Total|TOTAL)$")
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,11 @@ class SmallTable:
         """The first of these that it has."""
         own = self.names
         return next((own.index(name) for name in names if name in own), None)
+
+    def with_digits(self) -> list[int]:
+        """The named columns that have some cell which starts like a number, unlike one of remarks."""
+        starts = [any(_NUMBER.match(cells[n]) for _, cells in self.rows) for n in range(len(self.header))]
+        return [n for n, name in enumerate(self.header) if name and starts[n]]
 
     def only(self, rows: Sequence[Row]) -> "SmallTable":
         return replace(self, rows=list(rows))
@@ -107,10 +115,10 @@ def _rows(grid: Grid, first_line: int, width: int) -> list[Row]:
 
 
 def block_rows(block: Block) -> list[Row]:
-    """Without blank rows and comments."""
+    """Without blank rows, comments and totals."""
     cells = zip(*([_text(cell) for cell in column.to_pylist()] for column in block.columns), strict=True)
     rows = zip(block.lines.tolist(), cells, strict=True)
-    return [(line, list(row)) for line, row in rows if any(row) and not row[0].startswith("#")]
+    return [(line, list(row)) for line, row in rows if any(row) and not _NO_ROW.match(row[0])]
 
 
 def _text(cell: str | float | None) -> str:

@@ -24,6 +24,8 @@ def caveats(reader: Reader, name: str) -> list[str]:
     if any("fill" in broker and all(broker.get(key) in _NOTHING for key in _CHARGES) for broker in brokers):
         found.append("no fees or slippage are charged")
     facts = reader.facts()
+    if brokers[-1]["kind"] == "manual" and facts.get("basis") == "total-return":
+        found.append("its prices are adjusted, so no dividend is booked unless you import it")
     if facts.get("live_to") and facts.get("replayed_to"):
         found.append(f"part of this record is a replay, the last day of it {facts['replayed_to']}")
     return found

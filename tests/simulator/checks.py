@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
+from fractions import Fraction
 
 from daemon.reports.status import build_status
 from daemon.store.reader import load_instruments
 from tests.simulator import truth
 from tests.world import CALENDAR, now
 
-NAMES = ("daily", "once", "remote")
+NAMES = ("daily", "once", "remote", "hand")
 
 
 @contextmanager
@@ -51,13 +52,32 @@ def company_of(machine, ticker, day):
     return next((each for each in machine.companies if each.price(day) and each.ticker(day) == ticker), None)
 
 
+def flows(machine, name):
+    """By day: what came at the open, and what came and went at the close."""
+    query = "SELECT date, at_open_cents, at_close_cents - withdrawn_cents FROM flows WHERE portfolio = ?"
+    return {
+        date.fromisoformat(d): (Fraction(a, 100), Fraction(b, 100)) for d, a, b in rows(machine, query, name)
+    }
+
+
+def paid_in(machine, name):
+    return {day: sum(parts) for day, parts in flows(machine, name).items()}
+
+
+def true_account(machine, name, day):
+    days = [each.day for each in CALENDAR.between(date(2024, 3, 4), day)]
+    return list(truth.accounts(100_000, machine.hand_trades, machine.events, days, paid_in(machine, name)))[
+        -1
+    ][1]
+
+
 def true_days(machine, name):
     """By closed day: the books' equity, the true equity, and the true holdings."""
     trades, query = (
-        machine.broker.trades,
+        machine.broker.trades if name == "remote" else machine.hand_trades,
         "SELECT time, symbol, quantity, price FROM fills WHERE portfolio = ?",
     )
-    if name != "remote":
+    if name in ("daily", "once"):
         trades = []
         for time, ticker, quantity, price in rows(machine, query, name):
             day = CALENDAR.last_closed(datetime.fromisoformat(time)).day
@@ -72,7 +92,7 @@ def true_days(machine, name):
     slack = 0.01 * (1 + len(trades) + 3 * len(machine.events))  # half a cent or so at each entry
     return slack, {
         day: (books[day], account.equity(day), account.by_ticker(day))
-        for day, account in truth.accounts(cash, trades, machine.events, books)
+        for day, account in truth.accounts(cash, trades, machine.events, books, paid_in(machine, name))
     }
 
 
@@ -85,6 +105,8 @@ def after_each_step(machine):
     for name in NAMES:
         assert all(count > 0 for count in holdings(machine, name).values()), f"{name} is short"
         assert found["portfolios"][name]["cash"] >= 0, f"{name} is overdrawn"
+        if name == "hand" and machine.unreported:
+            continue
         if not machine.is_blurred or (found["healthy"] and is_told and machine.phase == 0):
             slack, days = true_days(machine, name)
             books, true, _ = days[closed]
@@ -109,8 +131,20 @@ def all_is_well(machine):
         for day, (books, true, _) in days.items():
             assert abs(books - true) <= slack, f"{name} has {books} on {day}, but was worth {true}"
         assert holdings(machine, name) == days[closed][2], f"{name} should hold {days[closed][2]}"
+        _flows_are_no_gain(machine, name, found["portfolios"][name], days)
     daily = found["portfolios"]["daily"]
     assert daily["positions"] or daily["working_orders"], "it has recovered, but does not invest"
+
+
+def _flows_are_no_gain(machine, name, status, days):
+    weeks = len({day.isocalendar()[:2] for day in days}) - 1
+    asked = machine.paid_in[name] + (100 * weeks if name in ("once", "hand") else 0)
+    assert status["net_deposits"] - status["withdrawal_due"] == asked, f"{name} was to get {asked}"
+    wealth, before, moved = 1.0, 100_000, flows(machine, name)
+    for day, (_, true, _) in days.items():
+        early, late = moved.get(day, (0, 0))
+        wealth, before = wealth * (true - late) / (before + early), true
+    assert abs(status["total_return"] + 1 - wealth) < 1e-4, f"{name} has grown to {wealth}"
 
 
 def follow_advice(machine):

@@ -23,15 +23,22 @@ from daemon.service import plan
 from daemon.store.reader import open_reader
 from daemon.store.writer import Writer
 from tests.simulator import checks
+from tests.simulator.investor import Investor
 from tests.simulator.parties import Broker, Told, Vendor
 from tests.simulator.truth import Company, Event
 from tests.support import Workspace, portfolio
 from tests.world import CALENDAR, REMOTE, Killed, World, now
 
 CASH = 100_000
+WEEKLY = "deposit = { amount = 100, every = 'weekly' }"
 PORTFOLIOS = (
     portfolio("daily", "equal-weight", f"cash = {CASH}"),
-    portfolio("once", "equal-weight", f"cash = {CASH}", "rebalance = 'never'", "broker.fill = 'close'"),
+    portfolio(
+        "once", "equal-weight", f"cash = {CASH}", "rebalance = 'never'", "broker.fill = 'close'", WEEKLY
+    ),
+    portfolio(
+        "hand", "equal-weight", f"cash = {CASH}", "rebalance = 'monthly'", "broker.kind = 'manual'", WEEKLY
+    ),
     portfolio(
         "remote", "equal-weight", f"cash = {CASH}", "rebalance = 'weekly'", "cash_buffer = 0.02", REMOTE
     ),
@@ -65,7 +72,7 @@ def later(day, sessions):
     return day
 
 
-class Daemon(RuleBasedStateMachine):
+class Daemon(Investor, RuleBasedStateMachine):
     days_simulated = steps_taken = first_failure = 0
 
     def __init__(self):
@@ -85,6 +92,7 @@ class Daemon(RuleBasedStateMachine):
         self.told_by = date.min  # the day by which the vendor will have said all that it ever says
         self.is_blurred = False  # something has happened that leaves the value unknown for a while
         self.is_broken = False
+        self.open_accounts()
         self._speed_up_and_rig()
         self.configure().start()
         self.reader = self.stack.enter_context(open_reader(world.workspace.database))
@@ -331,7 +339,7 @@ class Daemon(RuleBasedStateMachine):
             members = [each for each in self.members if each.price()]
             others = [each for each in self.companies[1:] if each.price(now().date()) and each.price()]
             others = [each for each in others if each not in members]
-            if edit == "drop" and members[2:]:
+            if edit == "drop" and members[2:] and not self.unreported:
                 del members[number % len(members)]
             elif edit == "add" and len(members) < 5:
                 members.append(others[number % len(others)] if others else self.found(60 + number))
@@ -355,7 +363,8 @@ class Daemon(RuleBasedStateMachine):
         self.advance(2, restarts=False)
         with checks.marking_failure(self):
             ((is_done, outcome),) = checks.rows(
-                self, "SELECT is_done, outcome FROM requests ORDER BY -id LIMIT 1"
+                self,
+                "SELECT is_done, outcome FROM requests WHERE request LIKE '%reload%' ORDER BY -id LIMIT 1",
             )
             assert self.world.is_running and outcome
             assert is_done == is_sound or (is_sound and any(self.broker.faults.values())), outcome
@@ -376,12 +385,12 @@ class Daemon(RuleBasedStateMachine):
         """Once the faults stop, it heals by itself or by what `status` advises, and every day is right."""
         self.broker.faults, self.fills = {}, 1.0
         self.world.workspace.invoke("resume")
-        while self.session.day <= self.told_by:
+        while self.session.day <= max(self.told_by, self.unreported or date.min):
             self.advance(4)
         self.advance(4 - self.phase)
         for _ in range(20):
             self.advance(4)
-            if not checks.follow_advice(self) and checks.status(self)["healthy"]:
+            if not checks.follow_advice(self) and checks.status(self)["healthy"] and not self.unreported:
                 break
         with checks.marking_failure(self):
             checks.all_is_well(self)
@@ -408,6 +417,7 @@ class Daemon(RuleBasedStateMachine):
                 if restarts and not self.world.is_running:
                     self.world.start()
                 self._next_phase()
+                self.record_trade()
 
     def _next_phase(self):
         session, world, hour = self.session, self.world, timedelta(hours=1)

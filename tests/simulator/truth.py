@@ -69,7 +69,7 @@ class Account:
         return {each.ticker(day): count for each, count in self.shares.items() if count}
 
 
-def accounts(cash, trades, events, days):
+def accounts(cash, trades, events, days, paid_in):
     """The account at the end of each of `days`, given its (day, company, quantity, price) `trades`."""
     account, steps = Account(Fraction(cash)), {}
     for event in events:
@@ -79,4 +79,5 @@ def accounts(cash, trades, events, days):
     for day in days:
         for step, arguments in steps.get(day, ()):
             step(*arguments)
+        account.cash += paid_in.get(day, 0)
         yield day, account

@@ -57,6 +57,11 @@ class Clerk:
         after = [each for each in before if each.number not in gone] + confirmed + new
         draft = self._check(batch, before, after)
         told = [f"taken back: {each}" for each in before if each.number in batch.undone]
+        told += (
+            [f"entry {each.number}: {each}, as scheduled" for each in before[len(self._slips) :]]
+            if new
+            else []
+        )
         told += self._account(batch, new, found.known, draft)
         if not batch.is_dry_run and (new or gone):
             told += self._keep(after, horizon, [*new, *(e for e in before if e.number in batch.undone)])

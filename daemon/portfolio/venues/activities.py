@@ -84,7 +84,9 @@ def _revise(book: Book, activity: Activity) -> None:
     state.activity_cents[activity.id] = activity.cash_cents
     if change := activity.cash_cents - booked:
         symbol, part = activity.symbol, f"{change} at {now}"
-        if activity.kind == "other" and symbol and claims.advance(book, symbol) >= booked > 0:
+        if activity.kind == "deposit":
+            _follow_transfer(book, change, from_spare=booked < 0)
+        elif activity.kind == "other" and symbol and claims.advance(book, symbol) >= booked > 0:
             claims.add_advance(book, symbol, change, now, f"{reference} {part}")
         else:
             book.post(_entry(replace(activity, cash_cents=change)), now, reference, part)

@@ -221,3 +221,11 @@ def test_a_year_of_an_investor_in_brazil(workspace, real_data):
     assert report["fees"] == pytest.approx(
         0.0003 * (workspace.export("fills").eval("abs(quantity) * price")).sum(), rel=0.05
     )
+
+
+@pytest.mark.parametrize("action", ["Продажа", "short"])
+def test_a_side_that_is_not_understood_is_not_taken_for_a_purchase(workspace, action):
+    account = Account(workspace)
+    file = account.statement(f"date,side,symbol,quantity,price\n2018-01-04,{action},A,5,10\nTotal,,,5,\n")
+    assert account.invoke("import", file).stdout.endswith(f"line 2: 2018-01-04 {action} A: not understood\n")
+    assert account.held() == {"cash": 10_000}

@@ -1,0 +1,58 @@
+"""The steps of `machine.py` in which a person moves cash, and trades "hand" at a manual broker."""
+
+from collections import Counter
+from datetime import timedelta
+
+from hypothesis import strategies as st
+from hypothesis.stateful import rule
+
+from tests.simulator import checks
+from tests.world import CALENDAR
+
+pauses = st.sampled_from([1, 2, 4, 9])
+
+
+class Investor:
+    def open_accounts(self):
+        self.paid_in, self.hand_trades = Counter(), []
+        self.unreported = None  # the day from which the last of the trades is to be recorded
+
+    @rule(
+        name=st.sampled_from(["daily", "once", "hand"]),
+        amount=st.sampled_from([-2500, -300, 40, 5000]),
+        pause=pauses,
+    )
+    def move_cash(self, name, amount, pause):
+        if self.paid_in[name] + amount > -10_000:
+            self.world.workspace.invoke("deposit" if amount > 0 else "withdraw", str(abs(amount)), "-p", name)
+            self.paid_in[name] += amount
+        self.advance(pause)
+
+    @rule(number=st.integers(0, 11), sells=st.booleans(), late=st.sampled_from([0, 0, 2, 12]), pause=pauses)
+    def trade_by_hand(self, number, sells, late, pause):
+        """At today's true price. Nobody could record it under a ticker that the books have yet to learn."""
+        day, company = self.session.day, self.members[number % len(self.members)]
+        is_current = self.phase and checks.last_closed(self) == CALENDAR.before(day).day
+        is_plain = all(
+            since < day - timedelta(days=12) for each in self.companies for since, _ in each.tickers
+        )
+        is_followed = checks.rows(self, "SELECT 1 FROM prices WHERE symbol = ?", company.ticker(day))
+        if is_current and is_plain and is_followed and not self.unreported and (price := company.close(day)):
+            account = checks.true_account(self, "hand", day)
+            shares = -(account.shares[company] // 2) if sells else int(4000 / price) * (account.cash > 60_000)
+            if shares:
+                self.hand_trades.append((day, company, shares, price))
+                self.unreported = day + timedelta(days=late)
+                self.record_trade()
+        self.advance(pause)
+
+    def record_trade(self):
+        """Again and again, since a sale is refused while the books lack the action that gave its shares."""
+        if not self.unreported or checks.status(self)["pending_requests"]:
+            return
+        if len(checks.rows(self, "SELECT 1 FROM entries WHERE quantity")) == len(self.hand_trades):
+            self.unreported = None
+        elif self.unreported <= self.session.day:
+            day, company, shares, price = self.hand_trades[-1]
+            words = company.ticker(day), str(shares), repr(float(price)), "--date", str(day)
+            self.world.workspace.invoke("fill", *words, status=None)
