@@ -119,7 +119,7 @@ def test_each_copula_runs_through_2019_and_2020(workspace, real_data, copula, st
 
 
 @pytest.mark.parametrize(
-    ("paper", "portfolios"), [("kresta", 2), ("siqueira", 20), ("alovisi", 6), ("silva", 7), ("pinter", 15)]
+    ("paper", "portfolios"), [("kresta", 2), ("siqueira", 26), ("alovisi", 6), ("silva", 7), ("pinter", 15)]
 )
 def test_a_papers_example_fits_the_real_data_by_one_setting(workspace, real_data, paper, portfolios):
     text = (ROOT / "examples" / f"{paper}.toml").read_text()

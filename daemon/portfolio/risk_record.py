@@ -13,13 +13,17 @@ from daemon.portfolio.shared_model import SharedModel
 from riskmodels import Forecast
 from riskmodels.arrays import Floats
 
-_STEP = 0.03  # in the log of the correction, for each breach more than expected
+# In the log of the correction, by level, for each breach more than expected. Rarer ones need longer steps.
+_STEPS = {"slow": {95: 0.03, 99: 0.03}, "fast": {95: 0.1, 99: 0.2}}
 _LARGEST = math.log(4.0)  # either way, so that a spell of stale prices cannot shrink it without end
 
 
 class RiskRecord:
     def __init__(self, book: Book, model: SharedModel | None) -> None:
         self._book, self._model = book, model
+        table = book.spec.description["model"] or {}
+        is_long = "long-memory" in (table.get("kind"), table.get("volatility"))
+        self._steps = _STEPS[book.spec.settings.var_correction or ("fast" if is_long else "slow")]
 
     async def close(self, day: date, valuation: Valuation) -> None:
         """Score the forecast for `day`, and make the next one."""
@@ -67,7 +71,7 @@ class RiskRecord:
         for level in LEVELS:
             surprise = (-outcome > state.awaited_var[f"var_{level}"]) - (1.0 - level / 100)
             state.log_scales[level] = min(
-                max(state.log_scales.get(level, 0.0) + _STEP * surprise, -_LARGEST), _LARGEST
+                max(state.log_scales.get(level, 0.0) + self._steps[level] * surprise, -_LARGEST), _LARGEST
             )
         state.exposure, state.awaited_var = {}, {}
 
