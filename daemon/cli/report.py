@@ -62,7 +62,7 @@ def report(
         if html:
             from daemon.web.standalone import write_page
 
-            write_page(reader, data, span, html)
+            write_page(reader, data, span, html, risk_free)
             click.echo(f"Wrote {html}", err=True)
 
     def view(data: Data) -> View:

@@ -18,20 +18,23 @@ _ORDERS = """SELECT *,
 FROM orders"""
 
 
-def build_positions(reader: Reader, only: str | None = None) -> dict[str, Any]:
-    return {"portfolios": {each.name: _positions(reader, each) for each in reader.portfolios(only)}}
+def build_positions(reader: Reader, only: str | None = None, until: str | None = None) -> dict[str, Any]:
+    """With `until`, as they were at the last close up to that day."""
+    return {"portfolios": {each.name: _positions(reader, each, until) for each in reader.portfolios(only)}}
 
 
-def _positions(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
+def _positions(reader: Reader, portfolio: StoredPortfolio, until: str | None) -> dict[str, Any]:
     """At the latest tick if the daemon has marked one, else the last close and what was recorded since."""
-    name, state = portfolio.name, portfolio.state
-    day = reader.row("SELECT * FROM equity WHERE portfolio = ? ORDER BY date DESC LIMIT 1", name)
+    name, state, last = portfolio.name, portfolio.state, until or str(date.max)
+    day = reader.row(
+        "SELECT * FROM equity WHERE portfolio = ? AND date <= ? ORDER BY date DESC LIMIT 1", name, last
+    )
     if day is None:
         return dict.fromkeys(("date", "time", "target_date", "cash", "equity")) | {
             "positions": [],
             "notes": [],
         }
-    target_date = reader.value("SELECT max(date) FROM weights WHERE portfolio = ?", name)
+    target_date = reader.value("SELECT max(date) FROM weights WHERE portfolio = ? AND date <= ?", name, last)
     query = "SELECT * FROM {} WHERE portfolio = ? AND date = ?"
     instruments, today = load_instruments(reader), date.fromisoformat(day["date"])
     targets = {
@@ -42,14 +45,14 @@ def _positions(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
     }
     held = {row["symbol"]: dict(row) for row in reader.rows(query.format("positions"), name, day["date"])}
     time, equity, cash = None, day["equity_cents"], day["cash_cents"]
-    if state.marked and state.marks:
+    if not until and state.marked and state.marks:
         time, equity, cash = (
             state.marked[0].isoformat(timespec="seconds"),
             state.marked[1],
             state.marked_cash_cents,
         )
         held = {mark[0]: dict(zip(_MARK, mark, strict=True)) for mark in state.marks}
-    elif latest := value_since_close(reader, portfolio):
+    elif not until and (latest := value_since_close(reader, portfolio)):
         equity, cash, held = (
             latest.equity_cents,
             latest.cash_cents,
@@ -82,7 +85,7 @@ def _positions(reader: Reader, portfolio: StoredPortfolio) -> dict[str, Any]:
         "cash": cash / 100,
         "equity": equity / 100,
         "positions": sorted(rows, key=lambda row: (-row["value"], -row["target"], row["symbol"])),
-        "notes": list(open_items(state, instruments.ticker)),
+        "notes": [] if until else list(open_items(state, instruments.ticker)),
     }
 
 

@@ -15,7 +15,7 @@ from daemon.web import page
 from daemon.web.guard import POLICY
 
 
-def write_page(reader: Reader, report: Data, span: Span, path: Path) -> None:
+def write_page(reader: Reader, report: Data, span: Span, path: Path, rate: float | None = None) -> None:
     """It replaces only an earlier page, so that a slip of the hand cannot cost a database or a config."""
     text = _page(reader, report, span)
     try:
