@@ -38,23 +38,17 @@ class _Binder(Binder):
 
 
 class Document:
+    """The tables that a config file would have, had the caller of `function` written one."""
+
     def __init__(self, function: str, frames: Frames, prices: Any, portfolios: Any, keys: Table) -> None:
         self.translator, self._binder = Translator(frames), _Binder(function)
-        tables: dict[str, Table] = {"daemon": {}, "market": {}, "feed": {}}
-        homes = dict.fromkeys((*keys_of(FeedScope), *keys_of(Files)), "feed")
-        homes |= dict.fromkeys(keys_of(MarketSettings), "market") | dict.fromkeys(_DAEMON_KEYS, "daemon")
-        for key, value in keys.items():
-            if key not in homes or key == "daily":
-                raise InputError(
-                    f'{function}: unknown argument "{key}". {suggest(key, homes.keys() - {"daily"})}'
-                )
-            tables[homes[key]][key] = value
+        tables = _by_table(function, keys)
         feed = self._feed(prices)
         if isinstance(index := keys.get("benchmark"), pd.Series | pd.DataFrame) and "daily" in feed:
             closes = _benchmark(index)
             tables["market"]["benchmark"] = closes.name
             feed["daily"].append(frames.add("benchmark", closes))
-        tables["portfolio"] = [portfolios] if isinstance(portfolios, Mapping) else portfolios  # type: ignore[assignment]
+        tables["portfolio"] = [portfolios] if isinstance(portfolios, Mapping) else portfolios
         self._tables = self.translator.plain(tables, "")
         self._tables["feed"] = feed | self._tables["feed"]
         listed = self._tables.get("portfolio")
@@ -68,29 +62,16 @@ class Document:
 
     def text(self) -> str:
         """Call it once the config has run. Comments say what it needs beside it."""
-        needs = [
-            f"{name} is the DataFrame that `result.save(folder)` writes."
-            for name in self.translator.frames.files
-        ]
+        files = self.translator.frames.files
+        needs = [f"{name} is the DataFrame that `result.save(folder)` writes." for name in files]
         tables = {name: self._written(table, name, needs) for name, table in self._tables.items() if table}
-        return (
-            "".join(f"# {need}\n" for need in dict.fromkeys(needs))
-            + "\n" * bool(needs)
-            + tomli_w.dumps(tables)
-        )
+        comments = "".join(f"# {need}\n" for need in dict.fromkeys(needs))
+        return f"{comments}\n{tomli_w.dumps(tables)}".lstrip()
 
     def _feed(self, prices: Any) -> Table:
-        if (
-            isinstance(prices, Mapping)
-            and prices
-            and all(isinstance(each, pd.Series) for each in prices.values())
-        ):
+        if _is_dict_of(pd.Series, prices):
             prices = pd.DataFrame(prices)
-        if (
-            isinstance(prices, Mapping)
-            and prices
-            and all(isinstance(each, pd.DataFrame) for each in prices.values())
-        ):
+        elif _is_dict_of(pd.DataFrame, prices):
             prices = pd.concat(prices, names=["symbol"])
         if isinstance(prices, Mapping) or (hasattr(type(prices), "open") and not isinstance(prices, Path)):
             return self.translator.plain(prices, "feed")
@@ -111,11 +92,8 @@ class Document:
             if isinstance(kind := value.get("kind"), Given):
                 value = self._spelt_out(kind.thing, needs) | {k: v for k, v in value.items() if k != "kind"}
             return {name: self._written(each, name, needs) for name, each in value.items()}
-        if (
-            isinstance(value, str)
-            and key not in _NEVER_PATHS
-            and (path := self._binder.paths.get(value.strip()))
-        ):
+        is_text = isinstance(value, str) and key not in _NEVER_PATHS
+        if is_text and (path := self._binder.paths.get(value.strip())):
             return path.name if path.parent == self.translator.frames.folder else str(path)
         return value
 
@@ -129,14 +107,29 @@ class Document:
             needs.append(f'Make "{name}" a dataclass or a plain function, and write its settings here.')
         else:
             needs.append(f"The module {module} must be installed, or lie beside this file.")
-        for key, value in (
-            changed(thing).items() if is_dataclass(thing) and not isinstance(thing, type) else ()
-        ):
+        values = changed(thing) if is_dataclass(thing) and not isinstance(thing, type) else {}
+        for key, value in values.items():
             if (plain := _writable(value)) is not None:
                 table[key] = plain
             else:
                 needs.append(f'The value of {key} in "{name}" cannot be written in a config.')
         return table
+
+
+def _by_table(function: str, keys: Table) -> Table:
+    homes = {key: "feed" for key in (*keys_of(FeedScope), *keys_of(Files)) if key != "daily"}
+    homes |= dict.fromkeys(keys_of(MarketSettings), "market") | dict.fromkeys(_DAEMON_KEYS, "daemon")
+    tables: Table = {"daemon": {}, "market": {}, "feed": {}}
+    for key, value in keys.items():
+        if key not in homes:
+            raise InputError(f'{function}: unknown argument "{key}". {suggest(key, homes)}')
+        tables[homes[key]][key] = value
+    return tables
+
+
+def _is_dict_of(kind: type, value: Any) -> bool:
+    is_dict = isinstance(value, Mapping) and bool(value)
+    return is_dict and all(isinstance(each, kind) for each in value.values())
 
 
 def _benchmark(closes: Any) -> pd.Series:

@@ -22,19 +22,8 @@ _SYMBOLS = (
     *("tickers", "symbols", "members", "member", "constituents", "constituent", "components", "ativos"),
 )
 _STARTS = (
-    *(
-        "startdate",
-        "start",
-        "from",
-        "fromdate",
-        "datefrom",
-        "since",
-        "begin",
-        "added",
-        "dateadded",
-        "addeddate",
-    ),
-    *("datefirstadded", "joined", "entry", "entrydate", "mbrstartdt", "inicio", "datainicio", "entrada"),
+    *("startdate", "start", "from", "fromdate", "datefrom", "since", "begin", "joined", "entry", "entrydate"),
+    *("added", "dateadded", "addeddate", "datefirstadded", "mbrstartdt", "inicio", "datainicio", "entrada"),
 )
 _ENDS = (
     *("enddate", "end", "to", "todate", "dateto", "until", "removed", "dateremoved", "removeddate", "left"),

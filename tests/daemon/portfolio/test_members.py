@@ -1,7 +1,10 @@
+from datetime import date
+
 import pandas as pd
 import pytest
 
 import tailkeeper
+from daemon.config.members import Members
 from tests.support import FILES, portfolio, sample_prices
 
 PRICES = sample_prices(4, 90).set_axis(["A", "BRK-B", "C", "D"], axis=1)
@@ -96,3 +99,24 @@ def test_portfolios_with_other_members_share_no_universe_and_frames_will_do():
 def test_a_file_that_has_none_of_the_symbols_is_refused(workspace):
     refusal = prepared(workspace, members="symbol,start\nZ,2018-01-02\n").refusal("check")
     assert "members.csv has 0 of its symbols as members" in refusal
+
+
+def test_a_selection_is_made_among_the_members(workspace):
+    prices = PRICES.assign(INDEX=3 * PRICES.D)  # so D would be the first choice
+    feed = "market.benchmark = 'INDEX'\n" + FILES
+    prepared(
+        workspace,
+        "selection = { nearest = 1, farthest = 0, window = 20, months = 1 }",
+        prices=prices,
+        feed=feed,
+    ).run()
+    assert held(workspace, "D") == ("2018-05-01", DAYS[-1])
+
+
+def test_an_edited_file_counts_from_the_next_day_and_a_broken_one_changes_nothing(tmp_path, caplog):
+    (path := tmp_path / "members.csv").write_text("symbol,start\nA,\n")
+    members = Members(path, ["A", "B"])
+    for day, rows, expected in ((2, "A,", "A"), (3, "A,\nB,", "AB"), (4, "A,soon", "AB"), (5, "B,\n", "B")):
+        path.write_text(f"symbol,start\n{rows}\n")
+        assert sorted(members.on(date(2024, 1, day))) == list(expected)
+    assert "'soon' is not a date" in caplog.text
