@@ -132,7 +132,7 @@ class Rebalancer:
         except SolveError as error:
             if not (self._last and self._last[2] == "held"):
                 book.alert("held", f"holds what it has: {error}")
-            book.state.is_urgent = False
+            book.state.is_urgent = book.state.has_new_cash = False  # it is due again tomorrow
             self._context.store.records.fallback(book.name, day, Fallback("objective", "hold", str(error)))
             now, cents = self._context.clock.now(), round(100.0 * stand.equity)
             self._ordering.record(day, now, "held", None, str(error), excluded, cents)

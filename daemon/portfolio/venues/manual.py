@@ -70,10 +70,13 @@ class ManualVenue(Venue):
             book.alert("orders", f"to trade, at the prices of {session.day}: {'; '.join(map(str, tickets))}")
 
     async def withdraw(self, why: str, symbol: str | None = None) -> None:
-        """A list with a stock that has since split or changed its name is drawn up again."""
-        if self._cancel(f"withdrawn: {why}", symbol) and symbol:
-            self._book.state.is_urgent = True
-            self._book.save_state()
+        """The list is drawn up again: after a pause, or at once if a stock has split or changed its name."""
+        state, cancelled = self._book.state, self._cancel(f"withdrawn: {why}", symbol)
+        if state.mode == "paused":
+            state.unfilled |= {each.order.symbol: each.order.quantity - each.filled for each in cancelled}
+        else:
+            state.is_urgent |= bool(cancelled)
+        self._book.save_state()
 
     def take(self, notice: Notice) -> None:
         if notice.source != "presumed":
@@ -125,13 +128,13 @@ class ManualVenue(Venue):
     async def end_session(self, session: Session) -> None:
         """Its orders stand until they are filled or replaced."""
 
-    def _cancel(self, why: str, symbol: str | None = None) -> bool:
+    def _cancel(self, why: str, symbol: str | None = None) -> list[WorkingOrder]:
         chosen = [each for each in self._open if symbol in (None, each.order.symbol)]
         for each in chosen:
             each.move(OrderStatus.CANCELLED, why)
             self._store.records.order(each)
             self._open.remove(each)
-        return bool(chosen)
+        return chosen
 
     async def _clerk(self) -> Clerk:
         book = self._book

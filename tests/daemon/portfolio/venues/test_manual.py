@@ -229,3 +229,23 @@ def test_a_side_that_is_not_understood_is_not_taken_for_a_purchase(workspace, ac
     file = account.statement(f"date,side,symbol,quantity,price\n2018-01-04,{action},A,5,10\nTotal,,,5,\n")
     assert account.invoke("import", file).stdout.endswith(f"line 2: 2018-01-04 {action} A: not understood\n")
     assert account.held() == {"cash": 10_000}
+
+
+def test_a_pause_takes_the_list_back_and_resuming_draws_it_up_again(workspace):
+    account = Account(workspace)
+    for command, count in (("pause", 0), ("resume", 2)):
+        account.invoke(command)
+        account.run_to("2018-01-03")
+        assert len(account.to_trade()) == count
+
+
+def test_on_the_wall_clock_the_list_is_an_alert_and_the_daemon_takes_the_fills(world):
+    world.configure(portfolio("p", "equal-weight", *MANUAL)).start().until("03-05T16:00")
+    (told,) = world.workspace.export("events").query("kind == 'orders'").message
+    assert told.endswith("BUY 500 A at 10.00 = 5,000.00; BUY 250 B at 20.00 = 5,000.00")
+    assert "2024-03-05 bought 500 A at 10" in world.command("fill", "A", "500", "10")
+    assert "overdraw" in world.command("fill", "B", "251", "20")
+    world.vendor.price("03-05", A=11.0)
+    assert world.until("03-06T22:00").equity() == [10_000, 10_500, 10_500]
+    assert [each["symbol"] for each in world.workspace.json("orders", "--open")] == ["B"]
+    assert world.status()["healthy"]
