@@ -35,16 +35,27 @@ class Signal(Protocol):
 class RiskPremium:
     """Each stock is expected to beat the risk-free rate by `premium` times its volatility, both daily.
 
-    Maximum Sharpe then holds the most diversified portfolio.
+    Maximum Sharpe then holds the most diversified portfolio. A `market_share` of the premium is paid only
+    as far as the stock moves with the others, which leads towards weights inverse to volatility.
     """
 
     premium: float = 0.02
+    market_share: float = 0.0
     life: int = DEFAULT_LIFE
 
     def __post_init__(self) -> None:
         if not 0.0 < self.premium <= 0.2:
             raise ValueError(f"premium is a daily Sharpe ratio up to 0.2, such as 0.02, not {self.premium}")
+        if not 0.0 <= self.market_share <= 1.0:
+            raise ValueError(f"market_share must be from 0 to 1, not {self.market_share}")
         require_life(self.life)
+
+    def excess(self, forecast: Forecast) -> Floats:
+        """Over the forecast's horizon."""
+        deviations = np.sqrt(np.diag(forecast.covariance).clip(1e-30))
+        together = forecast.covariance @ (1.0 / deviations) / deviations  # the sum of its correlations
+        paid = 1.0 + self.market_share * (together / max(together.mean(), 1e-9) - 1.0)
+        return self.premium * math.sqrt(forecast.horizon) * deviations * paid
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,8 +86,7 @@ def recentred(
     """The same risks around the view's means. `risk_free` is a rate per year."""
     days = forecast.horizon
     if isinstance(view, RiskPremium):
-        premium = view.premium * np.sqrt(days * np.diag(forecast.covariance).clip(0.0))
-        mean = over_horizon(risk_free, days) + premium
+        mean = over_horizon(risk_free, days) + view.excess(forecast)
     elif past is None:
         raise ValueError("a signal needs the past. Pass it to decide()")
     else:

@@ -144,7 +144,7 @@ class Rebalancer:
         book.state.is_urgent, book.state.has_new_cash, self._last_rebalanced = False, False, day
         book.state.targets = {symbol: float(weight) for symbol, weight in target.weights.items() if weight}
         book.state.unfilled, book.state.unfunded = {}, {}
-        book.state.leaving = [s for s in stand.fixed if s not in self._universe]
+        book.state.leaving = [s for s in stand.fixed if s not in self._ordering.buyable(day)]
         await self._ordering.trade_to(target, stand, session, context, "rebalanced", excluded, grounds)
 
     async def unscheduled(self, session: Session, provisional: Context | None) -> Step | None:

@@ -48,7 +48,9 @@ def capital_requirements(value_at_risk: Floats, is_breach: NDArray[np.bool_]) ->
         return np.empty(0)
     counts = sliding_window_view(is_breach[:-1], _BASEL_DAYS).sum(axis=1)
     means = sliding_window_view(value_at_risk, _BASEL_MEAN_DAYS).mean(axis=1)[-len(counts) :]
-    return np.maximum((3.0 + _PLUS_FACTORS[np.minimum(counts, 10)]) * means, value_at_risk[_BASEL_DAYS:])
+    return np.maximum(
+        (3.0 + _PLUS_FACTORS[np.minimum(counts, 10)]) * means, value_at_risk[_BASEL_DAYS:].clip(0.0)
+    )
 
 
 def _likelihood(outcomes: NDArray[np.bool_], rate: float | None = None) -> float:

@@ -35,6 +35,14 @@ def test_maximum_sharpe_on_the_risk_premium_is_the_most_diversified_portfolio(ri
     assert weights_of(target) == pytest.approx(best.x, abs=1e-4)
 
 
+def test_a_premium_that_is_all_the_markets_gives_weights_inverse_to_volatility():
+    strategy = Strategy(objective=MaxSharpe(), expected_returns=RiskPremium(market_share=1.0))
+    inverse = np.diag(FORECAST.covariance) ** -0.5
+    assert weights_of(strategy.decide(SYMBOLS, FORECAST, {})) == pytest.approx(
+        inverse / inverse.sum(), abs=1e-5
+    )
+
+
 def test_a_view_moves_the_centre_of_the_scenarios_and_nothing_else():
     view = SignalFunction(function=lambda _: {SYMBOLS[0]: 0.1, SYMBOLS[1]: np.nan})
     strategy = Strategy(objective=MinCVaR(), expected_returns=view)
