@@ -27,3 +27,8 @@ def suggest(word: str, choices: Iterable[str], most: int = 24) -> str:
 def abridge(items: Iterable[object], most: int = 5) -> str:
     names = [str(item) for item in items]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def counted(number: int, noun: str) -> str:
+    """As in "1 trading day" and "1,007 trading days"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"

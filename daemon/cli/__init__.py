@@ -11,8 +11,23 @@ from daemon.base.errors import TailkeeperError
 from daemon.cli import account, check, control, data, logs, operate, query, report, running, setup, sweep
 from daemon.cli.terminal import say
 
+_SECTIONS = {
+    "Start": ("init", "check", "run"),
+    "Look": ("status", "positions", "orders", "report", "explain", "models", "serve", "export"),
+    "Research": ("sweep", "data"),
+    "Keep an account": ("deposit", "withdraw", "fill", "import", "undo"),
+    "Operate": ("logs", "reload", "stop", "pause", "resume", "liquidate", "accept", "correct"),
+    "Maintain": ("backup", "service"),
+}
+
 
 class _Commands(click.Group):
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        """By purpose, and each with its whole first sentence, which click would cut short."""
+        for title, names in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{n:9}", self.commands[n].get_short_help_str(200)) for n in names])
+
     def invoke(self, context: click.Context) -> object:
         try:
             return super().invoke(context)
@@ -24,7 +39,9 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="tailkeeper")
 def main() -> None:
-    """Run paper stock portfolios on copula and CVaR risk models.
+    """Run stock portfolios that keep their worst days small, and keep their books.
+
+    To try it, run `tailkeeper init` and `tailkeeper run` in an empty folder.
 
     Exit status: 0 success, 1 failure or unhealthy, 2 bad usage, config or input.
     """

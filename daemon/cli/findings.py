@@ -5,7 +5,7 @@ from functools import partial
 import click
 
 from daemon.base.currency import currency_of
-from daemon.base.errors import abridge
+from daemon.base.errors import abridge, counted
 from daemon.cli.terminal import print_view, warn
 from daemon.service.data_quality import data_warnings, survey
 from daemon.service.first_day import universes_on
@@ -14,6 +14,12 @@ from daemon.service.plan import FOREVER
 from daemon.service.reach import reach_warnings
 from daemon.service.survivorship import foresee
 from daemon.views.prices import survey_view
+
+_BASIS_WORDS = {
+    "raw": "the prices as they were traded",
+    "split-adjusted": "adjusted for splits, but not for dividends",
+    "total-return": "adjusted for splits and dividends",
+}
 
 
 def print_findings(outset: Outset) -> None:
@@ -31,7 +37,8 @@ def _print_market(outset: Outset) -> None:
     plan = outset.plan
     info, span = plan.feed.info, f"{plan.days[0].day} to {plan.days[-1].day}" if plan.days else "no prices"
     click.echo(f"Feed:      {info.label}")
-    click.echo(f"Prices:    {len(plan.symbols)} symbols, {span}, taken as {info.basis}")
+    click.echo(f"Prices:    {counted(len(plan.symbols), 'symbol')}, {span}")
+    click.echo(f"           taken as {info.basis}: {_BASIS_WORDS[info.basis]}")
     for note in info.notes:
         click.echo(f"           {note}")
     click.echo(f"Market:    {plan.calendar.name}, benchmark {plan.written.benchmark or 'none'}")
@@ -47,7 +54,8 @@ def _print_books(outset: Outset) -> None:
     ahead = f"from {outset.day}{' on the wall clock' if plan.feed.info.is_live else ''}, until stopped"
     if plan.last_day != FOREVER:
         remaining = len(plan.calendar.between(outset.day, plan.last_day))
-        ahead = f"{outset.day} to {plan.last_day}, {remaining} trading days" if remaining else "nothing"
+        span = f"{outset.day} to {plan.last_day}, {counted(remaining, 'trading day')}"
+        ahead = span if remaining else "nothing, since the books are up to date with the prices"
     click.echo(f"Database:  {plan.config.daemon.database} ({'existing' if outset.stored else 'new'})")
     click.echo(f"To run:    {ahead}")
     ticker = partial(plan.listing.instruments.ticker, day=outset.day)
@@ -68,9 +76,9 @@ def _print_portfolios(outset: Outset) -> None:
         model = f" on {spec.description['model']['kind']}" if spec.model else ""
         what = f"{spec.description['objective']['kind']}{model}, rebalance {spec.settings.rebalance}"
         broker = spec.description["broker"]["kind"] + (" with REAL MONEY" if plan.real_money else "")
-        click.echo(f"Portfolio: {spec.name}: {what}, {len(spec.symbols)} symbols, broker {broker}")
+        click.echo(f"Portfolio: {spec.name}: {what}, {counted(len(spec.symbols), 'symbol')}")
         cash = currency.amount(float(spec.settings.cash)) + (f" ({currency.code})" if currency.code else "")
-        click.echo(f"           opening cash {cash}")
+        click.echo(f"           broker {broker}, opening cash {cash}")
         if found := foresee(plan, spec, outset.first_day):
             click.echo(f"           members: {found.describe()}")
         for why in sorted(set(universe.excluded.values())):

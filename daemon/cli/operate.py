@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from daemon.cli.options import DAY, config_option
-from daemon.cli.terminal import print_view
+from daemon.cli.terminal import print_view, say
 from daemon.config.file import Config, load_config
 from daemon.reports.trade_list import build_trade_list
 from daemon.service.stopping import Stopper
@@ -64,9 +64,7 @@ class _Display(ExitStack):
 @click.command()
 @config_option
 @click.option("--until", type=DAY, metavar="DATE", help="Stop after this day.")
-@click.option(
-    "--speed", type=_Speed(), help="Pace a replay: trading days a second, or as 60x for times real time."
-)
+@click.option("--speed", type=_Speed(), help="Pace a replay: 5 is five days a second, 60x a minute a second.")
 @click.option("--fresh", is_flag=True, help="Start over. The old database is kept under another name.")
 @click.option("--live", is_flag=True, help="Confirm that the config's broker may trade real money.")
 @click.option("-v", "--verbose", is_flag=True, help="Log every decision and fill.")
@@ -109,6 +107,8 @@ def run(
         for each in (each for each in reader.portfolios() if each.is_active and each.is_manual):
             click.echo()
             print_view(trade_list_view(build_trade_list(reader, each.name)))
+    if not quiet and config.daemon.log_format == "text":
+        say("Next: `tailkeeper positions` for holdings, `tailkeeper serve` for charts.", err=True)
 
 
 @click.command()

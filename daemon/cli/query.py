@@ -30,7 +30,7 @@ from daemon.views.trade_list import trade_list_view
 @json_option
 @click.option("--watch", "is_watching", is_flag=True, help="Keep a live view up, until Ctrl-C.")
 def status(config_path: Path, portfolio: str | None, as_json: bool, is_watching: bool) -> None:
-    """Health, equity, P&L and risk. Exits with 1 if unhealthy."""
+    """Show health, equity, profit and loss, and risk. Exits with 1 if unhealthy."""
     if is_watching:
         from daemon.cli.watch import watch
 
@@ -48,7 +48,7 @@ def status(config_path: Path, portfolio: str | None, as_json: bool, is_watching:
 @portfolio_option
 @json_option
 def positions(config_path: Path, portfolio: str | None, as_json: bool) -> None:
-    """Current holdings against their targets."""
+    """Show the holdings beside their targets."""
     with database_of(config_path) as reader:
         show(build_positions(reader, portfolio), as_json, positions_view)
 
@@ -60,7 +60,7 @@ def positions(config_path: Path, portfolio: str | None, as_json: bool) -> None:
 @json_option
 @click.option("--open", "only_open", is_flag=True, help="What is to be traded now, sales first.")
 def orders(config_path: Path, portfolio: str | None, limit: int, as_json: bool, only_open: bool) -> None:
-    """The latest orders."""
+    """Show the latest orders, or what is to be traded now."""
     with database_of(config_path) as reader:
         if only_open:
             found = build_trade_list(reader, portfolio)
@@ -69,8 +69,8 @@ def orders(config_path: Path, portfolio: str | None, limit: int, as_json: bool, 
             show(build_orders(reader, portfolio, limit), as_json, orders_view)
 
 
-@click.command()
-@click.argument("table", type=click.Choice(list(exports.EXPORTS), case_sensitive=False))
+@click.command(epilog=f"Tables: {', '.join(exports.EXPORTS)}.")
+@click.argument("table", type=click.Choice(list(exports.EXPORTS), case_sensitive=False), metavar="TABLE")
 @config_option
 @portfolio_option
 def export(table: str, config_path: Path, portfolio: str | None) -> None:

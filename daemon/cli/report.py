@@ -20,7 +20,7 @@ from daemon.cli.terminal import show
 from daemon.reports.export import write_figures
 from daemon.views.blocks import Data, Line, View
 from daemon.views.reality import reality_view
-from daemon.views.report import heading, report_view
+from daemon.views.report import RISK_WORDS, heading, report_view
 
 
 @click.command()
@@ -28,13 +28,13 @@ from daemon.views.report import heading, report_view
 @portfolio_option
 @click.option("--from", "first", type=DAY, metavar="DATE", help="The first day.")
 @click.option("--to", "last", type=DAY, metavar="DATE", help="The last day.")
-@click.option("--risk-free", type=float, metavar="RATE", help="A year, such as 0.04 [the config's, or 0].")
+@click.option("--risk-free", type=float, metavar="RATE", help="Yearly, such as 0.04 [the config's, or 0].")
 @click.option("--against", metavar="NAME", help="As --full, testing the others against this portfolio.")
 @click.option("--reality", is_flag=True, help="The reality check: costs, delay, lots, VaR and luck.")
 @click.option("--full", is_flag=True, help="Every figure and test, and the reality check.")
 @json_option
 @csv_option
-@click.option("--html", type=click.Path(path_type=Path), metavar="FILE", help="Write a page with charts.")
+@click.option("--html", type=click.Path(path_type=Path), metavar="FILE", help="Write a web page with charts.")
 def report(
     config_path: Path,
     portfolio: str | None,
@@ -48,7 +48,7 @@ def report(
     as_csv: bool,
     html: Path | None,
 ) -> None:
-    """Performance and risk, beside the benchmark."""
+    """Show performance and risk, beside the benchmark."""
     from daemon.reports.record import Span
     from daemon.reports.report import build_report
 
@@ -69,6 +69,7 @@ def report(
         yield from heading(data) if reality and not full else report_view(data, full)
         yield from reality_view(data)
         if not (full or reality):
+            yield Line(RISK_WORDS, "faint")
             yield Line("More: --reality for costs, delay and luck; --full; --html FILE for charts.", "faint")
 
     if as_csv:

@@ -46,7 +46,7 @@ def init(set_up: str, config_path: Path) -> None:
         raise InputError(
             f"cannot write {config_path}: {error.strerror}. Name another file with -c."
         ) from error
-    say(f"Wrote {config_path}. Read its first lines, then try `tailkeeper run`.")
+    say(f"Wrote {config_path}. Read its first lines, then try `tailkeeper check` and `tailkeeper run`.")
     if set_up == "sample":
         click.echo(f"Other set-ups: tailkeeper init {' | '.join(_SET_UPS[1:])}")
 
@@ -55,7 +55,7 @@ def init(set_up: str, config_path: Path) -> None:
 @config_option
 @click.option("--live", is_flag=True, help="Let the service trade real money.")
 def service(config_path: Path, live: bool) -> None:
-    """Print a systemd unit, with a watchdog, for this config."""
+    """Print a systemd unit that keeps this config running."""
     load_config(config_path)
     click.echo(unit_file(config_path, live), nl=False)
 
@@ -66,7 +66,8 @@ def service(config_path: Path, live: bool) -> None:
 def backup(destination: Path | None, config_path: Path) -> None:
     """Copy the database safely, even while the daemon runs.
 
-    DESTINATION is a new file, or a folder in which to make one named by the time; by default the database's.
+    DESTINATION is a new file, or a folder. In a folder, the copy is named by the time. The default is the
+    database's own folder.
     """
     database = find_database(config_path)
     click.echo(back_up(database, destination or database.parent))

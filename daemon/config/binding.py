@@ -34,6 +34,15 @@ _EXPECTED: dict[object, str] = {
     time: "a time of day such as 13:00:00",
     dict: "a table, under a [header] of its own",
 }
+# Where the keys belong that are most often written under the wrong header.
+HOMES = {
+    "[market]": ("calendar", "benchmark"),
+    "[feed]": ("start", "end"),
+    "[[portfolio]]": ("cash", "rebalance", "holdings", "deposit"),
+    "[portfolio.objective]": ("max_weight", "cost_aversion", "expected_returns"),
+    "[portfolio.broker]": ("fee_bps", "fees", "slippage_bps", "lot_size", "odd_lots"),
+    "[portfolio.limits]": ("max_drawdown",),
+}
 
 
 class Binder:
@@ -50,7 +59,9 @@ class Binder:
         names = list(valid)
         for key in table:
             if key not in names:
-                raise self.error(where, f'unknown key "{key}". {suggest(key, names)}')
+                homes = [home for home, keys in HOMES.items() if key in keys and home not in where]
+                cure = f"It belongs directly under {homes[0]}" if homes else suggest(key, names)
+                raise self.error(where, f'unknown key "{key}". {cure}')
 
     def bind(
         self, kind: type[Settings], table: Table, where: str, siblings: Iterable[str] = (), **given: object

@@ -57,4 +57,8 @@ def _hint(text: str, syntax: str, error: str) -> str:
                 return f"That line has {named(character)}. Type the plain character in its place."
             if not character.isprintable() and character != "\t":
                 return f"That line has an invisible character, {named(character)}. Type the line afresh."
+        if re.search(r"= *-?\d+,\d+\s*$", syntax.split("\n")[line]):
+            return "Write a number without commas, as in 10_000 or 0.25."
+        if error.startswith("Invalid value") and text.split("\n")[line][column : column + 1].isalpha():
+            return 'Put text in quotes, as in name = "mine". Write true and false in lower case.'
     return "Put paths with backslashes in 'single quotes'." if "\\" in text else "Correct that line."

@@ -15,5 +15,5 @@ class Sample:
     def open(self, calendar: TradingCalendar) -> Feed:
         feed = Files(daily=(SAMPLE_FILE,)).open(calendar)
         label = "sample from skfolio, 2018 to 2022 (stale, for demonstration only)"
-        feed.info = replace(feed.info, label=label, benchmark="SP500")
+        feed.info = replace(feed.info, label=label, benchmark="SP500", notes=())
         return feed

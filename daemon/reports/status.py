@@ -10,7 +10,7 @@ from typing import Any
 from msgspec.structs import asdict
 
 from daemon.base.currency import currency_of
-from daemon.base.errors import InputError, abridge
+from daemon.base.errors import InputError, abridge, counted
 from daemon.books.flows import DayFlows
 from daemon.books.state import CASH_TOLERANCE_CENTS, PortfolioState, unapplied_cause
 from daemon.config.document import digest_of, read_document
@@ -223,7 +223,7 @@ def _troubles(
     resume = f"`tailkeeper resume -p {shlex.quote(portfolio.name)}`"
     troubles = [f"halted: {state.halt}; {resume} lifts that"] if state.halt else []
     for symbol, difference in state.differences.items():
-        gap = f"{abs(difference)} {'more' if difference > 0 else 'fewer'} shares"
+        gap = counted(abs(difference), "more share" if difference > 0 else "fewer share")
         cure = f"; `tailkeeper accept {shlex.quote(symbol)}` takes its count"
         if symbol in state.unapplied:
             cure = f". {unapplied_cause(state.unapplied[symbol], symbol)}"

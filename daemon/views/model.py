@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from daemon.base.errors import counted
 from daemon.views.blocks import Data, Line, View, listing, notes
 
 _MARGINS = (
@@ -49,7 +50,9 @@ def _estimates(data: Data) -> View:
         return
     for step, done in data["steps"].items():
         if every := settings.get(f"{step}_every"):
-            yield Line(f"Last {step}: {done['date']}, {done['age']} trading days ago; every {every}")
+            yield Line(
+                f"Last {step}: {done['date']}, {counted(done['age'], 'trading day')} ago; every {every}"
+            )
     yield Line(f"Copula: {data['copula']['family']}")
     yield from _figures(data["copula"]["parameters"])
     kinds = (f"{settings[part]} {part}" for part in ("mean", "innovations", "tails") if part in settings)

@@ -18,6 +18,11 @@ _SURVEY = (
 
 def survey_view(symbols: list[Data]) -> View:
     yield listing(_SURVEY, symbols)
+    yield Line(
+        "Gaps: trading days without a price. Stale: days in runs of unchanged prices. Holidays: rows on days "
+        "when the exchange was closed. Jumps: moves that look like a split.",
+        "faint",
+    )
 
 
 def realized_view(found: Data) -> View:

@@ -1,5 +1,6 @@
 """The reality check of each portfolio, in figures and in words."""
 
+from daemon.base.errors import counted
 from daemon.views.blocks import PERCENT, Data, Line, View, listing
 
 _SIGNIFICANT = 0.05
@@ -55,7 +56,7 @@ def _costs(break_even: float | None, check: Data) -> Line:
 
 def _coverage(portfolio: Data, level: int) -> Line:
     rate, p_value = portfolio[f"var_{level}_breach_rate"], portfolio[f"kupiec_p_{level}"]
-    facts = f"breached on {rate:.1%} of {portfolio['forecast_days']:,} days"
+    facts = f"breached on {rate:.1%} of {counted(portfolio['forecast_days'], 'day')}"
     if p_value is None:
         return Line(f"VaR {level}%: {facts}, which are too few to judge.")
     if p_value < _SIGNIFICANT:

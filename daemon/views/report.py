@@ -2,6 +2,10 @@
 
 from daemon.views.blocks import PERCENT, Data, Field, Line, View, notes, side_by_side
 
+RISK_WORDS = (
+    "VaR 95% (value at risk) is the loss that should be breached on only 5% of days. "
+    "CVaR 95% is the mean loss on those days."
+)
 _P = ".3f"
 _SECTIONS: dict[str, tuple[Field, ...]] = {
     "Return": (
@@ -51,7 +55,7 @@ _SECTIONS: dict[str, tuple[Field, ...]] = {
             for level in (95, 99)
             for field in (
                 (f"VaR {level}% breached", f"var_{level}_breach_rate", ".1%"),
-                ("  raw", f"raw_var_{level}_breach_rate", ".1%"),
+                ("  uncorrected", f"raw_var_{level}_breach_rate", ".1%"),
                 ("  p, Kupiec", f"kupiec_p_{level}", _P),
                 ("  p, independence", f"independence_p_{level}", _P),
                 ("  p, Christoffersen", f"christoffersen_p_{level}", _P),

@@ -7,6 +7,7 @@ from daemon.base.currency import currency_of
 from daemon.base.errors import abridge
 from daemon.views.blocks import CHANGE, MONEY, PERCENT, Data, Line, View, in_use, listing, notes, side_by_side
 from daemon.views.explanation import budget_words
+from daemon.views.report import RISK_WORDS
 
 _STATUS = (
     ("Mode", "mode", "s"),
@@ -27,10 +28,10 @@ _STATUS = (
         for level in (95, 99)
         for row in (
             (f"Next day's VaR {level}%", f"var_{level}", PERCENT),
-            ("  raw", f"raw_var_{level}", PERCENT),
-            ("  CVaR", f"cvar_{level}", PERCENT),
+            ("  uncorrected", f"raw_var_{level}", PERCENT),
             ("  breached so far", f"var_{level}_breach_rate", ".1%"),
-            ("  raw, breached", f"raw_var_{level}_breach_rate", ".1%"),
+            ("    uncorrected", f"raw_var_{level}_breach_rate", ".1%"),
+            (f"Next day's CVaR {level}%", f"cvar_{level}", PERCENT),
         )
     ),
     ("Largest CVaR share", "largest_risk", "s"),
@@ -78,6 +79,9 @@ def status_view(data: Data) -> View:
         usual = [row for row in _STATUS if row[1] not in _IF_ANY or any(p[row[1]] for _, p in columns)]
         yield side_by_side([*_LIVE * is_live, *usual, *_BUDGET * has_budget], columns)
         yield from notes({name: p["warnings"] for name, p in columns})
+        if any(p["var_95"] is not None for _, p in columns):
+            yield Line()
+            yield Line(f"{RISK_WORDS} Uncorrected: before the model's record is allowed for.", "faint")
 
 
 def overview(data: Data) -> View:
