@@ -60,11 +60,11 @@ def load_prices() -> tuple[str, pd.DataFrame]:
 
 
 def run() -> Iterator[Result]:
-    yield from compare("default", "")
-    yield from compare("every trade", "min_trade = 0")
+    yield from compare("default", "", target=2)
+    yield from compare("every trade", "min_trade = 0", target=3)
 
 
-def compare(title: str, setting: str) -> Iterator[Result]:
+def compare(title: str, setting: str, target: float) -> Iterator[Result]:
     from benchmarks.timed import timed_run
     from daemon.config.file import load_config
     from daemon.service import process
@@ -101,7 +101,7 @@ def compare(title: str, setting: str) -> Iterator[Result]:
         forget()
         megabytes = timed_run(config).megabytes
     agreement = f"wealth {report['portfolios']['equal']['final_wealth']:.4f} and {theirs:.4f} ({label})"
-    yield Result(f"replay, {title}", "bt, imports done", times[0], times[1], 2, agreement, megabytes)
+    yield Result(f"replay, {title}", "bt, imports done", times[0], times[1], target, agreement, megabytes)
     yield Result(f"replay, {title}", "bt, as commands", times[2], times[3], None, agreement, megabytes)
 
 

@@ -54,7 +54,7 @@ def run() -> Iterator[Result]:
             lambda: [pd.read_csv(path, header=None, low_memory=False) for path in paths],
         )
         yield Result(
-            "2.79 M ticks to kernels", "pandas.read_csv", *times, 1 / 3, f"least eigenvalue {least:.1e}"
+            "2.79 M ticks to kernels", "pandas.read_csv", *times, 1 / 2, f"least eigenvalue {least:.1e}"
         )
 
     with tempfile.TemporaryDirectory() as name:

@@ -5,6 +5,7 @@ pieces, so memory does not grow with the files.
 """
 
 import math
+import os
 import tempfile
 import threading
 import weakref
@@ -13,6 +14,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -96,20 +98,13 @@ class IntradayFiles:
         is_wanted = np.array([symbols is None or name in symbols for name in names])
         # All cuts come before the close, to which a bar that runs past it is moved back.
         cuts = np.linspace(microseconds(session.open), close - 1, pieces + 1)[1:-1].astype(np.int64).tolist()
-        bounds = [[0, *(self._find(run, cut) for cut in cuts), run[1]] for run in runs]
+        bounds = [[run[0], *(self._find(run, cut) for cut in cuts), sum(run)] for run in runs]
         for piece in range(pieces):
-            trades = t.joined(
-                [
-                    self._load(run[0] + at[piece], at[piece + 1] - at[piece])
-                    for run, at in zip(runs, bounds, strict=True)
-                ]
-            )
-            trades = trades.compress(
-                is_wanted[trades["code"]] & (trades["time"] >= first) & (trades["time"] < last)
-            )
-            trades["time"][
-                (trades["kind"] == t.BAR_CLOSE) & (trades["id"] < close) & (trades["time"] > close)
-            ] = close
+            trades = self._load([(at[piece], at[piece + 1] - at[piece]) for at in bounds])
+            times = trades["time"].copy()  # side by side, they are compared faster
+            late = np.flatnonzero(times > close)
+            trades["time"][late[(trades["kind"][late] == t.BAR_CLOSE) & (trades["id"][late] < close)]] = close
+            trades = t.only(trades, is_wanted.take(trades["code"]) & (times >= first) & (times < last))
             self._void_cancelled(trades, session)
             yield Tape(names, t.in_time_order(trades))
 
@@ -147,15 +142,22 @@ class IntradayFiles:
                         suspects[(trades["code"][suspects] == code) & np.isin(trades["id"][suspects], own)]
                     ] = t.VOID
 
-    def _load(self, first: int, count: int) -> Trades:
+    def _load(self, runs: list[tuple[int, int]]) -> Trades:
+        trades, done = np.empty(sum(count for _, count in runs), RECORD), 0
         with self._lock:
-            self._spool.seek(first * RECORD.itemsize)
-            return np.frombuffer(self._spool.read(count * RECORD.itemsize), RECORD)
+            for first, count in runs:
+                self._spool.seek(first * RECORD.itemsize)
+                self._spool.readinto(t.as_bytes(trades[done : done + count]).data)
+                done += count
+        return trades
 
     def _find(self, run: tuple[int, int], time: int) -> int:
-        return bisect_left(
-            range(run[1]), time, key=lambda index: int(self._load(run[0] + index, 1)["time"][0])
-        )
+        """The first record of `run` from `time` on, or its end."""
+        return bisect_left(range(sum(run)), time, run[0], key=self._time_of)
+
+    def _time_of(self, record: int) -> int:
+        first_field = os.pread(self._spool.fileno(), 8, record * RECORD.itemsize)
+        return int.from_bytes(first_field, "little", signed=True)
 
     def _read(self, path: Path, stamp: object) -> _File:
         file = _File(stamp)
@@ -172,11 +174,12 @@ class IntradayFiles:
                     whole.require_possible(table.origin, rows)
                     whole.without_repeats(table.origin, rows, trades["time"])
                     trades = _as_bars(trades, rows, length, stamped)
-                for row in np.flatnonzero(trades["kind"] == t.CANCEL):
+                is_cancel = trades["kind"] == t.CANCEL
+                for row in np.flatnonzero(is_cancel):
                     file.cancelled[int(rows.written[row] // DAY), int(trades["code"][row])].append(
                         int(trades["id"][row])
                     )
-                self._spool_runs(file, t.in_time_order(trades.compress(trades["kind"] != t.CANCEL)))
+                self._spool_runs(file, t.in_time_order(t.only(trades, ~is_cancel)))
             if not is_timed or length >= DAY // 2:
                 raise InputError(f"{table.label} has one price a day. List it under [feed] daily instead.")
             what = f"{length / SECOND / 60:g}-minute bars stamped at their {stamped}" if is_bars else "trades"
@@ -203,7 +206,7 @@ class IntradayFiles:
             [self.symbols.setdefault(symbol, len(self.symbols)) for symbol in table.origin.symbols]
         )
         trades = np.empty(len(rows), RECORD)
-        trades["time"], trades["price"], trades["code"] = times, rows.values["close"], codes[rows.codes]
+        trades["time"], trades["price"], trades["code"] = times, rows.values["close"], codes.take(rows.codes)
         trades["size"], trades["id"], trades["kind"] = (
             np.nan_to_num(rows.values.get("volume", 0.0)),
             rows.ids,
@@ -212,17 +215,18 @@ class IntradayFiles:
         return trades
 
     def _spool_runs(self, file: _File, trades: Trades) -> None:
-        days, starts, counts = np.unique(trades["time"] // DAY, return_index=True, return_counts=True)
+        days = trades["time"] // DAY
+        starts = np.flatnonzero(np.diff(days, prepend=days[:1] - 1)).tolist()
         with self._lock:
             try:
                 self._spool.seek(self._size * RECORD.itemsize)
-                self._spool.write(trades.tobytes())
+                self._spool.write(t.as_bytes(trades).data)
                 self._spool.flush()
             except OSError as error:
                 problem = f"cannot keep the trades in {tempfile.gettempdir()}: {error.strerror}"
                 raise InputError(f"{problem}. Free some space there, or set TMPDIR.") from error
-            for day, start, count in zip(days.tolist(), starts.tolist(), counts.tolist(), strict=True):
-                file.runs[day].append((self._size + start, count))
+            for start, end in pairwise([*starts, len(trades)]):
+                file.runs[int(days[start])].append((self._size + start, end - start))
             self._size += len(trades)
 
 

@@ -170,10 +170,10 @@ class PriceTable:
             return self._dates.read(cells)
         milliseconds = self._numbers.read(cells, strict=False)
         is_date = (milliseconds >= 0) & (milliseconds < DAY // 1000)
-        times = 1000 * np.where(is_date, milliseconds, 0).astype(np.int64)
-        return Stamps(
-            (self.layout.day.toordinal() - EPOCH) * DAY + times, np.full(len(cells), NO_ZONE), is_date
-        )
+        times = np.where(is_date, milliseconds, 0).astype(np.int64)
+        times *= 1000
+        times += (self.layout.day.toordinal() - EPOCH) * DAY
+        return Stamps(times, np.full(len(cells), NO_ZONE), is_date)
 
     def _read(self, panel: Panel, block: Block, stamps: Stamps) -> Rows:
         layout, count, copies = self.layout, len(block.lines), len(panel.series)
@@ -184,7 +184,11 @@ class PriceTable:
         values = {name: self._read_field(panel, block, name) for name in layout.fields}
         values["close"] = values["close" if "close" in values else "adjusted"]
         ids, kinds = read_marks(block, layout, self._numbers)
-        kept = ~np.isnan(values["close"]) | (np.tile(kinds, copies) == CANCEL)
+        lines = block.lines
+        if copies > 1:
+            lines, written, offsets, ids = (np.tile(each, copies) for each in (lines, written, offsets, ids))
+            kinds = np.tile(kinds, copies)
+        kept = ~np.isnan(values["close"]) | (kinds == CANCEL)
         for name in values.keys() & {*_WORTH_A_ROW, "return", "delisting_return"}:
             kept |= np.nan_to_num(values[name]) != 0.0 if name in _WORTH_A_ROW else ~np.isnan(values[name])
         if layout.action is not None:
@@ -197,20 +201,19 @@ class PriceTable:
                 )
         parts = zip(panel.series, kept.reshape(copies, count), strict=True)
         codes = np.concatenate([self.naming.codes(block, series.symbol, part) for series, part in parts])
-        lines, written, offsets, ids = (
-            np.tile(each, copies) for each in (block.lines, written, offsets, ids)
-        )
-        rows = Rows(lines, codes, written, offsets, values, ids, np.tile(kinds, copies))
+        rows = Rows(lines, codes, written, offsets, values, ids, kinds)
         return aligned(rows if kept.all() else rows.take(kept))
 
     def _read_field(self, panel: Panel, block: Block, name: str) -> Floats:
         """All series one after the other, in a single call where they are of one type."""
-        blank = pa.repeat("", len(block.lines))
         places = [
             s.columns.get(name, s.columns.get("adjusted") if name == "close" else None) for s in panel.series
         ]
-        columns = [blank if place is None else block.columns[place] for place in places]
-        parts = [pa.concat_arrays(columns)] if len({column.type for column in columns}) == 1 else columns
+        columns = [
+            pa.repeat("", len(block.lines)) if place is None else block.columns[place] for place in places
+        ]
+        is_joined = len(columns) > 1 and len({column.type for column in columns}) == 1
+        parts = [pa.concat_arrays(columns)] if is_joined else columns
         if name == "delisting_flag":
             return (
                 np.concatenate([flags(pc.equal(part.cast(pa.string()).fill_null(""), "Y")) for part in parts])

@@ -81,21 +81,24 @@ class TextGrid(Grid):
                 yield Block.of(some, width)
 
     def _split_regular(self, line: int, text: str, width: int) -> Block | None:
-        if self.delimiter == " " or ' "' in text:
+        has_quotes = '"' in text  # without them, Arrow splits faster
+        if self.delimiter == " " or (has_quotes and ' "' in text):
             return None
         names = [str(index) for index in range(width)]
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(data := text.encode()),
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.delimiter, quote_char=has_quotes and '"', newlines_in_values=has_quotes
+                ),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
             )
         except pa.ArrowInvalid:
             return None
         if table.num_rows != np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")):
             return None
-        columns = [column.combine_chunks() for column in table.columns]
+        columns = [column.chunk(0) for column in table.combine_chunks().columns]
         if any(space in text for space in _SPACE if space != self.delimiter):
             columns = [pc.utf8_trim(column, _SPACE) for column in columns]
         return Block(line + np.arange(table.num_rows), columns)

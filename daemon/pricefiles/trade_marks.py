@@ -32,9 +32,8 @@ def read_marks(block: Block, layout: Layout, numbers: Numbers) -> tuple[Integers
             not re.fullmatch("[0-9a-fA-F]*", text) or bool(int(text or "0", 16) & _LEAN_UNUSUAL)
             for text in distinct.dictionary.to_pylist()
         ]
-        kinds[np.array(unusual)[distinct.indices.to_numpy()] | flags(pc.equal(marks["suspicious"], "1"))] = (
-            FLAGGED
-        )
+        is_unusual = np.array(unusual).take(distinct.indices.to_numpy())
+        kinds[is_unusual | flags(pc.equal(marks["suspicious"], "1"))] = FLAGGED
     if "session" in marks:
         kinds[flags(pc.not_equal(marks["session"], "1"))] = FLAGGED
     if "update" in marks:

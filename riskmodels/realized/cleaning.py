@@ -67,9 +67,10 @@ class Cleaner:
             good, self._counts = self._sift()
             seconds = self._seconds(good)
             if len(good) > _MOST_PENDING // 2:
-                self._folded_to = int(np.partition(seconds, -_MOST_PENDING // 2)[-_MOST_PENDING // 2])
-            self._folded.append(self._fold(good[seconds <= self._folded_to], self._counts))
-            self._pending = [good[seconds > self._folded_to]]
+                self._folded_to = int(np.sort(seconds, kind="stable")[-_MOST_PENDING // 2])  # nearly sorted
+            is_old = seconds <= self._folded_to
+            self._folded.append(self._fold(t.only(good, is_old), self._counts))
+            self._pending = [t.only(good, ~is_old)]
             self._waiting = len(self._pending[0])
             self._counts[:, RECEIVED] -= np.bincount(self._pending[0]["code"], minlength=len(self._counts))
 
@@ -77,7 +78,7 @@ class Cleaner:
         """By code: the prices so far, and what became of the trades. More can be added afterwards."""
         good, counts = self._sift()
         rows = np.concatenate([*self._folded, self._fold(good, counts)])
-        rows = rows[np.argsort(rows[:, _CODE], kind="stable")]
+        rows = rows.take(np.argsort(rows[:, _CODE], kind="stable"), axis=0)
         found = {}
         for own in np.split(rows, np.flatnonzero(np.diff(rows[:, _CODE])) + 1) if len(rows) else ():
             code, is_outlier = int(own[0, _CODE]), isolated_outliers(np.log(own[:, _MEDIAN]))
@@ -94,7 +95,9 @@ class Cleaner:
 
     def _seconds(self, trades: Trades) -> NDArray[np.int64]:
         """Rounded up, so that no price is dated before it was known. A bar's open belongs to its start."""
-        return (trades["time"] - self._open + (SECOND - 1) * (trades["kind"] != t.BAR_OPEN)) // SECOND
+        since = trades["time"] + (SECOND - 1 - self._open)
+        since[trades["kind"] == t.BAR_OPEN] -= SECOND - 1
+        return since // SECOND
 
     def _sift(self) -> tuple[Trades, Counts]:
         trades = t.joined(self._pending)
@@ -102,10 +105,10 @@ class Cleaner:
             (max(len(self._counts), trades["code"].max(initial=-1) + 1), len(COUNTS)), dtype=np.int64
         )
         counts[: len(self._counts)] = self._counts
-        numbered = np.flatnonzero(trades["id"])
+        numbered = np.flatnonzero(trades["id"] != 0)
         by_id = numbered[np.lexsort((trades["id"][numbered], trades["code"][numbered]))]
         late = self._open + self._folded_to * SECOND
-        return trades.compress(_sift(trades, by_id, self._open, self._close, late, counts)), counts
+        return t.only(trades, _sift(trades, by_id, self._open, self._close, late, counts)), counts
 
     def _fold(self, trades: Trades, counts: Counts) -> Floats:
         trades = t.in_time_order(trades)

@@ -26,7 +26,17 @@ VOID = 6  # known to be cancelled
 
 def joined(parts: list[Trades]) -> Trades:
     """numpy's own concatenation is slow for many small arrays of records."""
-    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), RECORD)
+    return np.frombuffer(bytearray().join(as_bytes(part).data for part in parts), RECORD)
+
+
+def as_bytes(trades: Trades) -> NDArray[np.uint8]:
+    """Without a copy, if they lie side by side."""
+    return np.ascontiguousarray(trades).view(np.uint8)
+
+
+def only(trades: Trades, is_kept: NDArray[np.bool_]) -> Trades:
+    """`trades` itself if all are kept. Indexing records by a mask is several times slower than this."""
+    return trades if is_kept.all() else trades.compress(is_kept)
 
 
 def in_time_order(trades: Trades) -> Trades:
