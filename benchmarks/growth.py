@@ -1,7 +1,13 @@
-"""A whole replay of the default model and objective, and the same with ten times as much of one thing."""
+"""A whole replay of the default model and objective, and the same with ten times as much of one thing.
 
+Also how fast the database grows when the feed has ticks.
+"""
+
+import sqlite3
 import tempfile
 from collections.abc import Iterator
+from contextlib import closing
+from datetime import date
 from pathlib import Path
 
 import exchange_calendars
@@ -34,6 +40,25 @@ def replay(assets: int, days: int, scenarios: int, portfolios: int) -> Timed:
         return timed_run(config)
 
 
+def daily_kilobytes(setting: str) -> float:
+    """What a day with ticks adds to the database of a portfolio of 25 stocks, from its second month on."""
+    lines = [
+        setting,
+        "feed = { kind = 'synthetic', stocks = 25, start = 2020-01-02 }",
+        "[[portfolio]]\nname = 'p'\nmodel = { kind = 'ewma', scenarios = 1000 }",
+    ]
+    sizes = []
+    with tempfile.TemporaryDirectory() as folder:
+        (config := Path(folder) / "config.toml").write_text("\n".join(lines))
+        for until in (date(2020, 1, 31), date(2020, 3, 31)):
+            timed_run(config, until)
+            with closing(sqlite3.connect(path := Path(folder, "state", "paper.db"))) as connection:
+                (days,) = connection.execute("SELECT count(*) FROM equity").fetchone()
+            sizes.append((path.stat().st_size, days))
+    (small, few), (large, many) = sizes
+    return (large - small) / (many - few) / 1000
+
+
 def run() -> Iterator[Result]:
     replay(5, 2, 100, 1)  # compiles the kernels
     base = replay(**BASE)
@@ -49,3 +74,5 @@ def run() -> Iterator[Result]:
             note,
             grown.megabytes,
         )
+    ours, whole = daily_kilobytes(""), daily_kilobytes("daemon.keep_intraday_days = 'all'")
+    print(f"a day with ticks adds {ours:.1f} kB to the database, or {whole:.1f} kB if bars and measures stay")

@@ -114,6 +114,7 @@ def _stored(config_path: Path, day: date | None) -> dict[str, Any]:
                 if first
                 else "Name intraday files, or run a feed that has ticks"
             )
+            cure += ". [daemon] keep_intraday_days says how many days are stored"
             raise InputError(f"{reader.path} has no realized measures{f' of {day}' if day else ''}. {cure}.")
     return {
         "date": row["date"],

@@ -30,6 +30,7 @@ class DaemonSettings:
     log_megabytes: float = 10.0
     log_backups: int = 5
     keep_tick_days: int = 5
+    keep_intraday_days: int | Literal["all"] = 5
 
     def __post_init__(self) -> None:
         for name in ("time_limit", "check_seconds", "log_megabytes", "log_backups"):
@@ -37,6 +38,8 @@ class DaemonSettings:
                 raise ValueError(f"{name} must be above 0, not {value}")
         if not 0 <= self.keep_tick_days <= 10_000:
             raise ValueError(f"keep_tick_days must be from 0 to 10,000, not {self.keep_tick_days}")
+        if (days := self.keep_intraday_days) != "all" and not 0 <= days <= 10_000:
+            raise ValueError(f'keep_intraday_days must be from 0 to 10,000, or "all", not {days}')
 
     @property
     def log_path(self) -> Path:

@@ -3,8 +3,8 @@
 import asyncio
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -25,6 +25,15 @@ _FRESH = timedelta(minutes=30)  # a price older than this is no provisional clos
 _NEVER = 1 << 62
 
 
+@dataclass(frozen=True)
+class Retention:
+    """For how many trading days things are stored."""
+
+    ticks: int
+    summaries: int | None  # bars and measures, as the user asks; None is for good
+    measures: int  # as the models ask
+
+
 class Intraday:
     """`acted_to` is the time of the last tick that was acted on before a restart."""
 
@@ -34,10 +43,10 @@ class Intraday:
         portfolios: Sequence[Portfolio],
         context: Context,
         acted_to: datetime | None,
-        keep_days: int | None,
+        retention: Retention,
     ) -> None:
         self._believable, self._portfolios, self._context = screen.believable, portfolios, context
-        self._keep_days = keep_days
+        self._retention = retention
         self._acted_to = microseconds(acted_to) if acted_to else 0
         self._acts_from = self._acted_to + 1
         self._day: Day | None = None
@@ -97,19 +106,28 @@ class Intraday:
     async def finish(self, session: Session, flooded: int) -> None:
         """Store what is kept of the day's ticks. `flooded` were dropped before they got here."""
         context, day, self._day = self._context, self._day, None
-        if self._keep_days is not None:
-            oldest = session
-            for _ in range(self._keep_days):
-                oldest = context.calendar.before(oldest.day)
-            context.store.records.forget_ticks(oldest.day)
+        records, kept = context.store.records, self._retention
+        if context.is_live:  # a replay stores no ticks
+            records.forget_ticks(self._earlier(session, kept.ticks).day)
         if day is None or day.session != session:
             return
-        summary = await asyncio.to_thread(day.summary, context.history.symbols)
-        context.store.records.realized(session.day, summary, flooded)
-        if context.measures is not None:
-            context.measures[session.day] = summary.measures
-            for old in sorted(context.measures)[: -context.history.depth]:
-                del context.measures[old]
+        if kept.summaries != 0 or context.measures is not None:
+            summary = await asyncio.to_thread(day.summary, context.history.symbols)
+            records.realized(session.day, summary, flooded)
+            if context.measures is not None:
+                context.measures[session.day] = summary.measures
+                for old in sorted(context.measures)[: -kept.measures]:
+                    del context.measures[old]
+        if kept.summaries is not None:
+            unwanted = self._earlier(session, kept.summaries)
+            needed_from = min(context.measures or [date.max])
+            records.forget_bars(unwanted.close)
+            records.forget_measures(min(unwanted.day, needed_from - timedelta(days=1)))
+
+    def _earlier(self, session: Session, days: int) -> Session:
+        for _ in range(days):
+            session = self._context.calendar.before(session.day)
+        return session
 
     def _screen(self, session: Session, trades: Trades) -> tuple[Trades, Floats]:
         if self._day is None or self._day.session != session:

@@ -10,7 +10,7 @@ from brokers.simulated import Quotes
 from daemon.base.calendar import Session
 from daemon.base.schedule import Job, Step
 from daemon.engine.delivery import Batch, Delivery, Event
-from daemon.engine.intraday import Intraday
+from daemon.engine.intraday import Intraday, Retention
 from daemon.engine.reception import News
 from daemon.engine.screen import Screen
 from daemon.market.bars import DailyBars
@@ -27,7 +27,7 @@ class DaySettings:
     delist_after: int
     last_closed: Session | None
     last_tick: datetime | None
-    keep_tick_days: int
+    retention: Retention
     on_day_closed: Callable[[date], None]
 
 
@@ -45,8 +45,7 @@ class TradingDay:
         self.portfolios = portfolios
         self._delivery, self._screen, self._context, self._settings = delivery, screen, context, settings
         self._session, self._closed = session, settings.last_closed
-        keep_days = settings.keep_tick_days if context.is_live else None  # a replay stores no ticks
-        self._intraday = Intraday(screen, portfolios, context, settings.last_tick, keep_days)
+        self._intraday = Intraday(screen, portfolios, context, settings.last_tick, settings.retention)
         if not delivery.is_done(session):
             self._intraday.resume(session)
 

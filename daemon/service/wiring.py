@@ -12,6 +12,7 @@ from daemon.config.components import PortfolioSpec
 from daemon.engine.controls import Controls
 from daemon.engine.delivery import Delivery
 from daemon.engine.docket import Docket
+from daemon.engine.intraday import Retention
 from daemon.engine.live_source import LiveSource
 from daemon.engine.loop import Engine
 from daemon.engine.reception import News, Reception
@@ -41,7 +42,7 @@ from daemon.service.survivorship import recording_members
 from daemon.store.doubts import Doubts
 from daemon.store.notifier import Notifier
 from daemon.store.reader import load_withheld, to_date
-from daemon.store.resume import load_measures, load_model_state, load_progress
+from daemon.store.resume import load_measures, load_model_state, load_progress, load_ticks
 from daemon.store.writer import Writer
 from riskmodels.realized.measures import RealizedDay
 
@@ -150,7 +151,7 @@ def _assemble(
         config.market.delist_after,
         calendar.session(closed) if closed else None,
         last_tick,
-        config.daemon.keep_tick_days,
+        _retention(plan),
         recording_members([each.book.spec for each in portfolios], history, context.store, on_day_closed),
     )
     day = TradingDay(delivery, screen, portfolios, context, settings, calendar.session(outset.day))
@@ -167,12 +168,20 @@ def _replay(outset: Outset, reception: Reception, done_to: date) -> ReplaySource
     return source
 
 
+def _retention(plan: Plan) -> Retention:
+    asked = plan.config.daemon.keep_intraday_days
+    return Retention(plan.config.daemon.keep_tick_days, None if asked == "all" else asked, plan.measured_days)
+
+
 async def _measures(plan: Plan, outset: Outset, store: Writer) -> dict[date, RealizedDay] | None:
-    """If a model needs them: the stored ones, and those that the feed has ticks for among the rest."""
+    """If a model needs them: the stored ones, and those of the rest whose ticks can be had."""
     if not any(spec.needs_measures for spec in plan.portfolios):
         return None
     measures = load_measures(store.reader, instruments := plan.listing.instruments, plan.measured_days)
-    for day in (bars.day for bars in outset.past[-plan.measured_days :] if bars.day not in measures):
+    days, with_bars = [bars.day for bars in outset.past[-plan.measured_days :]], _retention(plan).summaries
+    for age, day in zip(reversed(range(len(days))), days, strict=True):
+        if day in measures:
+            continue
         try:
             tapes = await plan.feed.past_ticks(
                 instruments.tickers(plan.symbols, day), session := plan.calendar.session(day)
@@ -180,14 +189,11 @@ async def _measures(plan: Plan, outset: Outset, store: Writer) -> dict[date, Rea
         except FeedError as error:
             log.warning("the ticks of %s and later cannot be had, so daily returns stand in: %s", day, error)
             break
-        if summary := await asyncio.to_thread(
-            summarise,
-            session,
-            (Tape.of(tape).renamed(partial(instruments.of, day=day)) for tape in tapes),
-            plan.symbols,
-        ):
-            measures[day] = summary.measures
-            store.records.realized(day, summary)
+        told = (Tape.of(tape).renamed(partial(instruments.of, day=day)) for tape in tapes)
+        summary = await asyncio.to_thread(summarise, session, told, plan.symbols)
+        if summary := summary or summarise(session, load_ticks(store.reader, day), plan.symbols):
+            measures[day], has_bars = summary.measures, with_bars is None or age < with_bars
+            store.records.realized(day, summary if has_bars else replace(summary, bars=[]))
             await store.start_commit()
     return measures
 

@@ -75,6 +75,10 @@ _STATEMENTS = {
     ),
     "orders": _upsert("orders", "id", "quantity", "limit_price", "filled", "status", "reason"),
     "old ticks": "DELETE FROM ticks WHERE date <= (SELECT max(column1) FROM (VALUES {}))",
+    "old bars": """DELETE FROM bars WHERE time <= (SELECT max(column1) FROM (VALUES {}))
+        AND time > coalesce((SELECT value FROM facts WHERE name = 'bars_kept_to'), '')""",
+    "old measures": """DELETE FROM realized WHERE date <= (SELECT max(column1) FROM (VALUES {}))
+        AND date > coalesce((SELECT value FROM facts WHERE name = 'measures_kept_to'), '')""",
     "states": "UPDATE portfolios SET state = column2 FROM (VALUES {}) WHERE name = column1",
     "answers": "UPDATE requests SET is_done = column2, outcome = column3 FROM (VALUES {}) WHERE id = column1",
     "moved forecasts": "UPDATE forecasts SET date = column2 FROM (VALUES {}) WHERE date = column1",
@@ -193,6 +197,12 @@ class Records:
 
     def forget_ticks(self, up_to: date) -> None:
         self._rows["old ticks"].append((str(up_to),))
+
+    def forget_bars(self, up_to: datetime) -> None:
+        self._rows["old bars"].append((up_to.isoformat(),))
+
+    def forget_measures(self, up_to: date) -> None:
+        self._rows["old measures"].append((str(up_to),))
 
     def realized(self, day: date, summary: Summary, flooded: int = 0) -> None:
         measures, ticker = summary.measures, partial(self.instruments.ticker, day=day)

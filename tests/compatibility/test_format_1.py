@@ -25,6 +25,18 @@ def edited(workspace):
     return edit
 
 
+def test_its_bars_and_measures_stay_though_new_ones_are_not_kept(edited):
+    workspace = edited("")
+    before = workspace.export("bars"), workspace.json("data", "realized")
+    with (workspace.folder / "config.toml").open("a") as config:
+        config.write("\n[daemon]\nkeep_intraday_days = 0\n")
+    with (workspace.folder / "ticks.csv").open("a") as ticks:
+        ticks.write("2024-03-25 15:00:00,CCC,42.23,100\n")
+    workspace.run()
+    assert workspace.export("bars").equals(before[0])
+    assert workspace.json("data", "realized") == before[1]
+
+
 def test_a_quarantine_stands_and_can_be_ended(edited):
     suspect = '{"BBX":{"since":"2024-03-21","price":9.0,"reason":"BBX fell","is_accepted":false}}'
     workspace = edited(f"INSERT INTO facts VALUES ('quarantine', '{suspect}');")

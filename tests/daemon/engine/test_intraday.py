@@ -123,6 +123,36 @@ def test_the_real_close_replaces_the_provisional_one_and_restarts_change_nothing
     assert broken.run("--until", DAYS[22]).run("--until", DAYS[26]).run().everything() == both.everything()
 
 
+def stored_measures(workspace):
+    with closing(sqlite3.connect(workspace.database)) as connection:
+        return [day for (day,) in connection.execute("SELECT date FROM realized ORDER BY date")]
+
+
+@pytest.mark.parametrize(("asked", "days"), [("", 5), ("0", 0), ("2", 2), ("'all'", 8)])
+def test_bars_and_measures_are_kept_for_as_long_as_the_user_asks(workspace, asked, days):
+    setting = asked and f"[daemon]\nkeep_intraday_days = {asked}\n"
+    on_bars(workspace, bars(DAYS[:8]), setting + BARS, portfolio()).run()
+    kept = list(DAYS[8 - days : 8])
+    assert stored_measures(workspace) == kept
+    assert [time[:10] for time in workspace.export("bars").time] == sorted(kept * 3 * 78)
+    if days < 8:
+        assert "keep_intraday_days" in workspace.refusal("data", "realized", "--date", DAYS[0])
+
+
+def test_a_model_added_later_gets_the_measures_of_its_window_and_no_more_bars(workspace):
+    def added_later(workspace, feed):
+        on_bars(workspace, bars(), feed, portfolio("old")).run("--until", DAYS[27])
+        return workspace.write(feed, portfolio("old"), portfolio("new", "min-variance", EWMA)).run()
+
+    whole = added_later(workspace.sibling("a"), f"[daemon]\nkeep_intraday_days = 'all'\n{BARS}")
+    added_later(workspace, BARS)
+    assert workspace.export("fallbacks").empty
+    assert len(workspace.export("weights").query("portfolio == 'new'"))
+    assert workspace.export("weights").equals(whole.export("weights"))
+    assert stored_measures(workspace) == list(DAYS[-20:])
+    assert len(workspace.export("bars")) == 5 * 3 * 78
+
+
 def test_a_day_without_ticks_falls_back_by_a_recorded_rule(workspace):
     table = bars()
     table.at_time("15:55").pivot(columns="Symbol", values="Close").to_csv(workspace.folder / "prices.csv")
