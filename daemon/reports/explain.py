@@ -1,13 +1,15 @@
 """`tailkeeper explain`: why did it trade that?"""
 
 import json
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from daemon.base.errors import InputError
 from daemon.reports.holdings import orders_of
 from daemon.reports.risk import budget_of
 from daemon.store.reader import Reader
+
+_PERIODS = {"daily": "%Y-%j", "weekly": "%G-%V", "monthly": "%Y-%m"}
 
 
 def build_explanation(reader: Reader, name: str, day: date | str | None = None) -> dict[str, Any]:
@@ -42,7 +44,42 @@ def build_explanation(reader: Reader, name: str, day: date | str | None = None) 
         "fallbacks": [dict(row) for row in fallbacks],
         "orders": orders_of(reader, name, decision["time"]),
     }
-    return found | {"symbols": _symbols(reader, found, grounds.get("symbols", {}))}
+    found["symbols"] = _symbols(reader, found, grounds.get("symbols", {}))
+    return found | {"cause": _cause(reader, found)}
+
+
+def _cause(reader: Reader, found: dict[str, Any]) -> str:
+    """What called for the decision. It is not stored, but follows from the outcome and those before it."""
+    name, outcome = found["portfolio"], found["outcome"]
+    if outcome == "funded":
+        change = sum(row["target"] - row["held"] for row in found["symbols"])
+        return "cash" if abs(change) < 1e-9 else "new cash" if change > 0 else "withdrawal"
+    if outcome not in ("rebalanced", "limited"):
+        return str(outcome)
+    query = """SELECT date, outcome FROM decisions WHERE portfolio = ? AND (date, time) < (?, ?) {}
+               ORDER BY date DESC, time DESC LIMIT 1"""
+    previous, rebalanced = (
+        reader.row(query.format(only), name, found["date"], found["time"])
+        for only in ("", "AND outcome IN ('rebalanced', 'limited')")
+    )
+    if previous is None:
+        return "first"
+    if previous["outcome"] in ("limited", "held", "missed", "liquidated"):
+        return f"after {previous['outcome']}"
+    return "schedule" if rebalanced and _was_due(reader, found, rebalanced["date"]) else "unscheduled"
+
+
+def _was_due(reader: Reader, found: dict[str, Any], last: str) -> bool:
+    """Whether a period ended since the rebalance of `last`. The books stand in for the slow calendar."""
+    if (period := _PERIODS.get(found["settings"]["rebalance"])) is None or last == found["date"]:
+        return False
+    query = """SELECT coalesce((SELECT min(date) FROM jobs WHERE job = 'close' AND date > ?1),
+                   (SELECT next_decision FROM portfolios WHERE name = ?2 AND next_decision > ?1))"""
+    following = reader.value(query, found["date"], found["portfolio"])
+    first = min(reader.value(query, last, found["portfolio"]) or found["date"], found["date"])
+    day = date.fromisoformat(found["date"])  # if it has since been paused, the next weekday must do
+    after = date.fromisoformat(following) if following else day + timedelta(3 if day.weekday() == 4 else 1)
+    return date.fromisoformat(first).strftime(period) != after.strftime(period)
 
 
 def _symbols(

@@ -1,38 +1,56 @@
 """The numbers behind each chart."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from daemon.books.state import LEVELS
 from daemon.reports.costs import working_capital
-from daemon.reports.record import Floats, Record, Span, load_benchmark, load_cash, load_forecasts, load_record
+from daemon.reports.periods import rolling_volatility
+from daemon.reports.progress import load_yardsticks
+from daemon.reports.record import Floats, Record, Span, load_forecasts, load_record
 from daemon.reports.risk import next_risk
 from daemon.reports.statistics import drawdowns
-from daemon.store.reader import Reader, load_rates
+from daemon.store.reader import Reader
 
 _MOST_DAYS = 260  # in the chart of weights, which samples a longer record
 _MOST_SYMBOLS = 11
 _MOST_DAILY_BARS = 130
 
 
-def wealth_series(reader: Reader, names: list[str], span: Span) -> list[dict[str, Any]]:
-    symbol, stored = reader.facts().get("benchmark", ""), {each.name: each for each in reader.portfolios()}
-    records = [(name, load_record(reader, stored[name]).within(span)) for name in names]
-    records += [(symbol, index.within(span))] if (index := load_benchmark(reader)) else []
-    records += [("cash", load_cash(reader, rates).within(span))] if (rates := load_rates(reader)) else []
-    return [
-        {
-            "name": name,
-            "is_benchmark": number >= len(names),
-            "is_cash": bool(rates) and number == len(records) - 1,
-            "dates": record.dates.tolist(),
-            "wealth": _listed(record.values / record.base),
-            "drawdown": _listed(-drawdowns(record.path)[1:]),
-        }
-        for number, (name, record) in enumerate(records)
-    ]
+def wealth_series(
+    reader: Reader, names: list[str], span: Span, rate: float | None = None
+) -> list[dict[str, Any]]:
+    found = []
+    for labels, whole in _lines(reader, names, load_yardsticks(reader, rate)):
+        record = whole.within(span)
+        wealth, depths = _listed(record.values / record.base), _listed(-drawdowns(record.path)[1:])
+        found.append(labels | {"dates": record.dates.tolist(), "wealth": wealth, "drawdown": depths})
+    return found
+
+
+def volatility_series(
+    reader: Reader, name: str, span: Span, yardsticks: dict[str, Record]
+) -> list[dict[str, Any]]:
+    found = []
+    for labels, record in _lines(reader, [name], yardsticks):
+        if not labels["is_cash"]:
+            dates, volatility = rolling_volatility(record, span)
+            found.append(labels | {"dates": dates.tolist(), "volatility": _listed(volatility)})
+    return found
+
+
+def _lines(
+    reader: Reader, names: list[str], yardsticks: dict[str, Record]
+) -> Iterator[tuple[dict[str, Any], Record]]:
+    stored = {each.name: each for each in reader.portfolios()}
+    for name in names:
+        yield {"name": name, "is_benchmark": False, "is_cash": False}, load_record(reader, stored[name])
+    for key, record in yardsticks.items():
+        name = key if key == "cash" else reader.facts()["benchmark"]
+        yield {"name": name, "is_benchmark": True, "is_cash": key == "cash"}, record
 
 
 def portfolio_series(reader: Reader, name: str, span: Span) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from daemon.base.errors import abridge
 from daemon.views.blocks import Data, Line, View, in_use, listing, side_by_side
+from daemon.views.reasons import reasons
 
 _EXPECTED = (("Mean", "mean", "+.3%"), ("Volatility", "volatility", ".3%"), ("CVaR 95%", "cvar_95", ".3%"))
 _SYMBOLS = (
@@ -33,6 +34,8 @@ def explanation_view(data: Data) -> View:
     yield Line(
         f"{data['portfolio']} on {data['date']}: {data['outcome']}, equity {data['equity']:,.2f}", "title"
     )
+    yield from map(Line, reasons(data))
+    yield Line()
     if data["note"]:
         yield Line(f"Note:      {data['note']}", "warning")
     if model:
@@ -70,7 +73,8 @@ def explanation_view(data: Data) -> View:
     if forecast:
         days = "1 day" if forecast["horizon"] == 1 else f"{forecast['horizon']} days"
         yield Line(f"Forecast:  {days} ahead, {forecast['scenarios']:,} scenarios, as the optimiser saw them")
-        yield side_by_side(_EXPECTED, [("held", forecast["held"]), ("target", forecast["target"])])
+        columns = [(side, forecast[side]) for side in ("held", "target")]
+        yield side_by_side(_EXPECTED, columns, "Before cash" if budget else "")
     if symbols := data["symbols"]:
         yield listing(in_use(_SYMBOLS, symbols), symbols)
     if forecast:

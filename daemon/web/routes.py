@@ -16,6 +16,7 @@ from daemon.config.web import WebSettings
 from daemon.reports.explain import build_explanation
 from daemon.reports.holdings import build_orders, build_positions
 from daemon.reports.models import build_model_report
+from daemon.reports.progress import load_yardsticks
 from daemon.reports.record import Span
 from daemon.reports.report import build_report
 from daemon.store.reader import Reader, open_reader
@@ -57,10 +58,13 @@ def _orders(reader: Reader, query: Query) -> Any:
     )
 
 
+def _span(query: Query) -> Span:
+    return Span(_day(query, "from", Span.first), _day(query, "to", Span.last))
+
+
 def _report(reader: Reader, query: Query) -> Any:
-    span = Span(_day(query, "from", Span.first), _day(query, "to", Span.last))
     rate, full = _parsed(query, "risk_free", float, None), query.get("full") in ("1", "true")
-    return build_report(reader, query.get("portfolio"), span, rate, full)
+    return build_report(reader, query.get("portfolio"), _span(query), rate, full)
 
 
 _QUICK: dict[str, Answer] = {
@@ -74,16 +78,22 @@ _QUICK: dict[str, Answer] = {
 }
 _SLOW: dict[str, Answer] = {
     "/api/report": _report,
-    "/page/history": lambda reader, _: page.history(reader, build_report(reader), Span()),
-    "/page/portfolio": lambda reader, query: page.portfolio(reader, _name(query), Span()),
+    "/page/history": lambda reader, query: page.history(
+        reader, build_report(reader, span=_span(query)), _span(query)
+    ),
+    "/page/progress": lambda reader, query: page.progress(
+        reader, _name(query), _span(query), load_yardsticks(reader)
+    ),
+    "/page/portfolio": lambda reader, query: page.portfolio(reader, _name(query), _span(query)),
+    "/page/trades": lambda reader, query: page.trades(reader, _name(query), _span(query)),
     "/page/reality": lambda reader, query: page.reality(
-        build_report(reader, _name(query), full=True), _name(query)
+        build_report(reader, _name(query), _span(query), full=True), _name(query)
     ),
 }
 
 
 def make_app(database: Path, settings: WebSettings) -> web.Application:
-    """A slow route keeps its answers until the next close, and has a thread of its own."""
+    """A slow route keeps its answers until the books change, and has a thread of its own."""
     quick = ThreadPoolExecutor(2)
 
     async def read(answer: Answer, query: Query, threads: ThreadPoolExecutor = quick) -> Any:

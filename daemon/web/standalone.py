@@ -8,16 +8,21 @@ from pathlib import Path
 from msgspec.json import encode
 
 from daemon.base.errors import InputError
+from daemon.reports.periods import recent_ranges
+from daemon.reports.progress import load_yardsticks
 from daemon.reports.record import Span
+from daemon.reports.report import build_report
+from daemon.reports.status import build_status
 from daemon.store.reader import Reader
-from daemon.views.blocks import Data
+from daemon.views.blocks import Data, notes
+from daemon.views.report import heading
 from daemon.web import page
 from daemon.web.guard import POLICY
 
 
 def write_page(reader: Reader, report: Data, span: Span, path: Path, rate: float | None = None) -> None:
     """It replaces only an earlier page, so that a slip of the hand cannot cost a database or a config."""
-    text = _page(reader, report, span)
+    text = _page(_data(reader, report, span, rate))
     try:
         if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{path} exists, and is not a page. Name a file that ends in .html.")
@@ -27,14 +32,46 @@ def write_page(reader: Reader, report: Data, span: Span, path: Path, rate: float
         raise InputError(f"cannot write {path}: {error.strerror}. Name another file.") from error
 
 
-def _page(reader: Reader, report: Data, span: Span) -> str:
-    names = list(report["portfolios"])
-    data = {
+def _data(reader: Reader, report: Data, span: Span, rate: float | None) -> Data:
+    """The parts that the server would give, by range and by portfolio. The whole range has no label."""
+    names, first, last = list(report["portfolios"]), report["first_day"], report["last_day"]
+    only, yardsticks = names[0] if len(names) == 1 else None, load_yardsticks(reader, rate)
+    ranges = recent_ranges(first, last) if first else {}
+    spans = {"": span} | {label: Span(day, span.last) for label, day in ranges.items()}
+    return {
         "names": names,
-        "history": page.history(reader, report, span),
-        "portfolio": [page.portfolio(reader, name, span) for name in names],
+        "days": [first, last],
+        "ranges": ranges,
+        "now": _standings(reader, report, only),
         "reality": [page.reality(report, name) for name in names],
+        "trades": [page.trades(reader, name, span) for name in names],
+        "decision": [page.decision(reader, name, last) for name in names],
+        "by_range": {
+            label: {
+                "history": page.history(
+                    reader, build_report(reader, only, each, rate) if label else report, each, rate
+                ),
+                "progress": [page.progress(reader, name, each, yardsticks) for name in names],
+                "portfolio": [page.portfolio(reader, name, each) for name in names],
+            }
+            for label, each in spans.items()
+        },
     }
+
+
+def _standings(reader: Reader, report: Data, only: str | None) -> list[Data]:
+    """A report that ends in the past says nothing of today's health and orders."""
+    names, last = report["portfolios"], report["last_day"]
+    if last != reader.last_closed():
+        notices = {"notices": [*heading(report), *notes({name: names[name]["caveats"] for name in names})]}
+        return [notices | page.standing(reader, name, None, last) for name in names]
+    status: Data = build_status(reader, only) | {"events": []}
+    return [
+        page.health(status) | page.standing(reader, name, status["portfolios"].get(name)) for name in names
+    ]
+
+
+def _page(data: Data) -> str:
     embedded = encode(data).decode().replace("<", "\\u003c")
     texts = {name: path.read_text(encoding="utf-8") for name, path in page.assets().items()}
     scripts = {

@@ -1,41 +1,27 @@
 "use strict";
-// Fills the page from the server, or in a report from the data in the file. Text only ever becomes text nodes.
+// Fills the page from the server, or in a report from the data in the file.
 (() => {
   const POLL_MS = 2000;
+  const NOW = ["notices", "worth", "danger", "due", "overview", "holdings", "budget", "tickets", "outlook", "orders"];
   const byId = (id) => document.getElementById(id);
   const embedded = byId("data") && JSON.parse(byId("data").textContent);
-  const view = { name: new URLSearchParams(location.hash.slice(1)).get("portfolio"), day: "", version: null };
-  const shown = new Map();
+  const pages = new Map([...document.querySelectorAll("[data-tab]")].map((node) => [node.dataset.tab, node]));
+  // What the reader chose is kept in the address. A `range` is the label of a usual one; else `from` and `to` count.
+  const view = { portfolio: "", tab: "", range: "", from: "", to: "" };
+  let books = embedded || { names: [], ranges: {}, days: [] }, day = "";
 
-  function element(tag, className, ...children) {
-    const node = Object.assign(document.createElement(tag), { className });
-    node.append(...children);
-    return node;
-  }
-
-  function table({ header, rows, is_text: isText }) {
-    const tone = (text) => (!/^[+-][\d,.]*[1-9]/.test(text) ? "" : text[0] === "+" ? "gain" : "loss");
-    const row = (tag, cells) => element("tr", "", ...cells.map((text, column) =>
-      element(tag, isText[column] ? "text" : /P&L|Unrealized/.test(header[column]) ? tone(text) : "", text)));
-    const body = element("tbody", "", ...rows.map((cells) => row("td", cells)));
-    return element("div", "table", element("table", "", element("thead", "", row("th", header)), body));
-  }
-
-  function isNews(id, value) {
-    const text = JSON.stringify(value);
-    return shown.get(id) !== text && Boolean(shown.set(id, text));
-  }
-
-  function fill(id, blocks) {
-    if (!isNews(id, blocks)) return;
-    const offsets = [...byId(id).querySelectorAll(".table")].map((node) => node.scrollLeft);
-    const line = ({ text, style }) => element("p", style, text.replace(/(^|:) {2,}/, "$1 "));
-    byId(id).replaceChildren(...blocks.map((block) => (block.header ? table(block) : line(block))));
-    byId(id).querySelectorAll(".table").forEach((node, index) => { node.scrollLeft = offsets[index] || 0; });
-  }
+  const fill = (data, ...ids) => ids.forEach((id) =>
+    byId(id) && blocks.fill(id, data[id] ?? [], books.names.filter((name) => name !== view.portfolio)));
+  const isWhole = () => Boolean(embedded) && "wholeInReport" in pages.get(view.tab).dataset;
+  const range = () => (isWhole() ? "" : view.range);
+  const span = () => (range() ? { from: books.ranges[range()], to: "" } : { from: view.from, to: view.to });
+  const own = () => ({ portfolio: view.portfolio, ...span() });
 
   async function load(part, query) {
-    if (embedded) return part === "history" ? embedded.history : embedded[part][embedded.names.indexOf(view.name)];
+    if (embedded) {
+      const found = embedded[part] ?? embedded.by_range[range()][part];
+      return part === "history" ? found : found[embedded.names.indexOf(view.portfolio)];
+    }
     const address = new URL(`page/${part}?${new URLSearchParams(query)}`, location.origin + location.pathname);
     const reply = await fetch(address, { signal: AbortSignal.timeout(120000) });
     if (!reply.ok) throw new Error((await reply.json()).error);
@@ -43,110 +29,139 @@
   }
 
   // A part is loaded again when the books or its query change. For the books alone, it first rests ten times as
-  // long as it took, so that a replay does not keep the server busy.
-  function part(name, box, query, render) {
-    let asked, version, isBusy = false, restUntil = 0;
-    return async function refresh() {
-      const wanted = JSON.stringify(query());
-      if (isBusy || (wanted === asked && (version === view.version || performance.now() < restUntil))) return;
-      const started = performance.now(), seen = view.version;
+  // long as it took, so that a replay does not keep the server busy. Until it answers a new query, its boxes are dim.
+  function part(name, boxes, query, render) {
+    let asked, version, data, drawn, isBusy = false, restUntil = 0;
+    const dim = (isDim) => boxes.forEach((id) => byId(id).classList.toggle("loading", isDim));
+    async function fetchAgain(wanted) {
+      const started = performance.now(), seen = books.version;
       isBusy = true;
-      byId(box).classList.toggle("loading", wanted !== asked);
       try {
-        const data = await load(name, query());
-        if (wanted === JSON.stringify(query())) await render(data);
-        [asked, version] = [wanted, seen];
-      } catch (error) {
-        return report(false, `Cannot update: ${error.message}`);
+        [data, asked, version, drawn] = [await load(name, query()), wanted, seen, null];
       } finally {
         isBusy = false;
-        byId(box).classList.remove("loading");
         restUntil = performance.now() + Math.min(10 * (performance.now() - started), 60000);
       }
-      return refresh();
+    }
+    return async function refresh() {
+      const wanted = JSON.stringify(query()), place = JSON.stringify([view.tab, view.portfolio, charts.isDark()]);
+      dim(wanted !== asked);
+      if (wanted === asked && drawn !== place) {
+        drawn = place;
+        render(data);
+      }
+      if (isBusy || (wanted === asked && (version === books.version || performance.now() < restUntil))) return;
+      await fetchAgain(wanted);
+      await refresh();
     };
   }
 
-  const own = () => ({ portfolio: view.name });
-  const parts = [
-    part("history", "summary", () => ({}), (data) => {
-      fill("summary", data.summary);
-      fill("figures", data.figures);
-      return charts.wealth(data.wealth);
+  const owner = () => JSON.stringify(own());
+  const parts = {
+    progress: part("progress", ["gain", "years", "months", "drawdowns", "volatility"], own, (data) => {
+      fill(data, "gain", "years", "months", "drawdowns");
+      charts.volatility(data.volatility, books.names.indexOf(view.portfolio), owner());
     }),
-    part("portfolio", "model", own, (data) => {
-      fill("model", data.model);
-      return Promise.all([charts.weights(data.weights, view.name), charts.forecasts(data.forecasts, view.name),
-        charts.risk(data.risk, view.name), charts.trading(data.trading, view.name)]);
+    history: part("history", ["wealth", "summary", "figures"], span, (data) => {
+      fill(data, "summary", "figures");
+      charts.wealth(data.wealth, view.portfolio, JSON.stringify(span()));
     }),
-    part("reality", "reality", own, (blocks) => fill("reality", blocks)),
-  ];
-  const refreshAll = () => view.name !== null && parts.forEach((refresh) => refresh());
+    portfolio: part("portfolio", ["model", "settings", "weights", "forecasts", "risk", "trading"], own, (data) => {
+      fill(data, "model", "settings");
+      for (const chart of ["weights", "forecasts", "risk", "trading"]) charts[chart](data[chart], owner());
+    }),
+    trades: part("trades", ["fills"], own, (data) => fill(data, "fills")),
+    reality: part("reality", ["reality"], own, (reality) => fill({ reality }, "reality")),
+  };
 
-  function offer(names) {
-    if (!names.includes(view.name)) view.name = names[0] ?? null;
-    if (!isNews("portfolios", [names, view.name])) return;
-    byId("portfolios").replaceChildren(...names.map((name) => {
-      const button = element("button", "", name);
-      button.setAttribute("aria-pressed", name === view.name);
-      button.onclick = () => {
-        view.name = name;
-        history.replaceState(null, "", `#${new URLSearchParams(own())}`);
-        offer(names);
-        return embedded ? refreshAll() : poll();
-      };
-      return button;
-    }));
+  async function refreshParts() {
+    if (!view.portfolio) return;
+    const names = ["progress", ...pages.get(view.tab).dataset.parts.split(" ")];
+    const failure = (await Promise.allSettled(names.map((name) => parts[name]()))).find((each) => each.reason);
+    byId("fault").textContent = failure ? `Cannot update: ${failure.reason.message}` : "";
+  }
+
+  function offer() {
+    if (books.names.length && !books.names.includes(view.portfolio)) view.portfolio = books.names[0];
+    if (books.names.length && !Object.hasOwn(books.ranges, view.range)) view.range = "";
+    if (!pages.has(view.tab)) [view.tab] = pages.keys();
+    for (const [tab, node] of pages) node.hidden = tab !== view.tab;
+    byId("range").hidden = isWhole();
+    blocks.choices("portfolios", books.names, view.portfolio, (portfolio) => choose({ portfolio }));
+    blocks.choices("tabs", [...pages.keys()], view.tab, (tab) => choose({ tab }));
+    blocks.choices("ranges", [...Object.keys(books.ranges), ""], view.from || view.to ? null : view.range,
+      (label) => choose({ range: label, from: "", to: "" }), (label) => label || "All");
+    ["from", "to"].forEach((id, index) => {
+      if (byId(id) && document.activeElement !== byId(id)) byId(id).value = span()[id] || books.days[index] || "";
+    });
+  }
+
+  function choose(choice) {
+    location.hash = new URLSearchParams(Object.entries({ ...view, ...choice }).filter(([, value]) => value));
+  }
+
+  function follow() {
+    const chosen = new URLSearchParams(location.hash.slice(1));
+    for (const key in view) view[key] = chosen.get(key) ?? "";
+    if (embedded) view.from = view.to = "";
+    offer();
+    window.dispatchEvent(new Event("resize")); // a chart that was hidden has missed any change of size
+    if (books.names.length) refreshParts();
+    return poll();
   }
 
   function report(isHealthy, text) {
-    if (embedded) throw new Error(text);
-    Object.assign(byId("health"), { textContent: text, className: isHealthy ? "good" : "bad" });
-    document.title = isHealthy ? "Tailkeeper" : `${text} - Tailkeeper`;
+    const [textContent, className] = embedded ? ["Report", "faint"] : [text, isHealthy ? "good" : "bad"];
+    Object.assign(byId("health"), { textContent, className });
+    document.title = isHealthy || embedded ? "Tailkeeper" : `${text} - Tailkeeper`;
   }
 
   async function explain() {
-    const query = () => ({ ...own(), date: view.day }), wanted = JSON.stringify(query());
+    const query = () => ({ portfolio: view.portfolio, date: day }), wanted = JSON.stringify(query());
     const found = await load("decision", query());
     if (wanted !== JSON.stringify(query())) return;
-    fill("decision", found.view);
+    fill({ decision: found.view }, "decision");
+    if (embedded) return;
     if (document.activeElement !== byId("day")) byId("day").value = found.date ?? "";
     for (const side of ["earlier", "later"]) {
       Object.assign(byId(side), { disabled: !found[side], onclick: () => turnTo(found[side]) });
     }
   }
 
-  function turnTo(day) {
-    view.day = day;
+  function turnTo(chosen) {
+    day = chosen;
     return poll();
   }
 
   async function poll() {
     try {
-      const asked = view.name, now = await load("now", asked === null ? {} : own());
-      if (asked !== view.name) return;
+      const asked = view.portfolio, now = await load("now", { portfolio: asked });
+      if (asked !== view.portfolio) return;
       report(now.healthy, now.healthy ? "Healthy" : "Unhealthy");
-      view.version = now.version;
-      offer(now.names);
-      for (const id of ["overview", "holdings", "orders"]) fill(id, now[id]);
-      refreshAll();
-      if (view.name !== null) await explain();
+      books = embedded || now;
+      offer();
+      fill(now, ...NOW);
+      refreshParts();
+      if (view.portfolio && view.tab === "Trades") await explain();
     } catch (error) {
+      if (embedded) throw error;
       const isDown = error instanceof TypeError || error instanceof DOMException;
       report(false, isDown ? "No connection: these figures are old" : error.message);
     }
   }
 
+  window.onhashchange = follow;
+  matchMedia("(prefers-color-scheme: dark)").onchange = refreshParts;
   if (embedded) {
     document.querySelectorAll(".live").forEach((node) => node.remove());
-    offer(embedded.names);
-    refreshAll();
+    follow();
   } else {
     byId("day").onchange = () => turnTo(byId("day").value);
     byId("latest").onclick = () => turnTo("");
-    (async function keepPolling() {
-      if (!document.hidden) await poll();
-      setTimeout(keepPolling, POLL_MS);
-    })();
+    for (const id of ["from", "to"]) byId(id).onchange = () => choose({ ...span(), range: "", [id]: byId(id).value });
+    (async function keepPolling(step) {
+      await step;
+      setTimeout(() => keepPolling(document.hidden || poll()), POLL_MS);
+    })(follow());
   }
 })();

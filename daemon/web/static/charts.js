@@ -11,8 +11,9 @@ const charts = (() => {
   const line = (x, y, name, color, more) =>
     ({ x, y, name: plain(name), mode: x.length > 1 ? "lines" : "markers", line: { color, width: 1.4 }, ...more });
 
-  function draw(id, traces, layout, ifEmpty, owner = "") {
+  function draw(id, traces, layout, ifEmpty, owner) {
     const node = document.getElementById(id);
+    if (!node.offsetParent) return; // it is on another page, and has no size
     const isEmpty = !traces.some((trace) => trace.x.length);
     if (isEmpty) Plotly.purge(node);
     if (isEmpty || node.classList.contains("empty")) node.textContent = isEmpty ? ifEmpty : "";
@@ -32,7 +33,7 @@ const charts = (() => {
     return Plotly.react(node, traces, { ...common, ...layout }, { responsive: true, displayModeBar: false });
   }
 
-  function wealth(series) {
+  function wealth(series, chosen, owner) {
     const traces = series.flatMap((each, index) => {
       const color = each.is_benchmark ? GREY : PALETTE[index % PALETTE.length];
       const group = { legendgroup: String(index) };
@@ -40,16 +41,28 @@ const charts = (() => {
         line(each.dates, each.wealth, each.name, color, group),
         line(each.dates, each.drawdown, each.name, color, { ...group, yaxis: "y2", showlegend: false }),
       ];
-      for (const trace of pair) trace.line.dash = index < PALETTE.length && !each.is_cash ? "solid" : "dot";
+      const isChosen = each.name === chosen && !each.is_benchmark;
+      const isDotted = each.is_benchmark ? each.is_cash : index >= PALETTE.length;
+      for (const trace of pair) {
+        Object.assign(trace.line, { dash: isDotted ? "dot" : "solid", width: isChosen ? 2 : 1.2 });
+        trace.opacity = isChosen || each.is_benchmark ? 1 : 0.55;
+      }
       return pair;
     });
     const isWide = series.some((each) => each.wealth.some((value) => value > 4 || value < 0.25));
     return draw("wealth", traces, {
       xaxis: axis({ type: "date", hoverformat: "%Y-%m-%d", anchor: "y2" }),
       yaxis: axis({ domain: [0.33, 1], type: isWide ? "log" : "linear", dtick: isWide ? "D2" : undefined,
-        minorloglabels: "complete", hoverformat: ".3f", title: { text: isWide ? "Wealth, log scale" : "Wealth" } }),
-      yaxis2: axis({ domain: [0, 0.27], tickformat: ".1~%", title: { text: "Drawdown" } }),
-    }, "No day has been closed yet.");
+        minorloglabels: "complete", hoverformat: ".3f", title: { text: isWide ? "Log scale" : "" } }),
+      yaxis2: axis({ domain: [0, 0.27], tickformat: ".1~%" }),
+    }, "No day has been closed yet.", owner);
+  }
+
+  function volatility(series, place, owner) {
+    const traces = series.map((each) =>
+      line(each.dates, each.volatility, each.name, each.is_benchmark ? GREY : PALETTE[place % PALETTE.length]));
+    return draw("volatility", traces, { yaxis: axis({ tickformat: ".1~%", rangemode: "tozero" }) },
+      "It takes 63 days of returns.", owner);
   }
 
   function weights({ dates, symbols, others }, owner) {
@@ -104,5 +117,7 @@ const charts = (() => {
     }, "No day has been closed yet.", owner);
   }
 
-  return { wealth, weights, forecasts, risk, trading };
+  const isDark = () => matchMedia("(prefers-color-scheme: dark)").matches;
+
+  return { isDark, wealth, volatility, weights, forecasts, risk, trading };
 })();

@@ -1,12 +1,12 @@
+import re
 import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.daemon.web.support import ANY_PORT, MARKUP, serving
-from tests.support import portfolio
+from tests.support import FILES, portfolio, sample_prices
 
-CHARTS = ("wealth", "weights", "forecasts", "risk", "trading")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 NO_NAMES = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
@@ -31,18 +31,40 @@ def page():
     assert faults == []
 
 
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
 def check_the_page(page):
-    for chart in CHARTS:
-        expect(page.locator(f"#{chart} .trace path").first).to_be_attached()
+    """It ends at the width of a phone."""
+    for tab, charts in {
+        "Overview": ["wealth"],
+        "Risk": ["weights", "forecasts", "risk"],
+        "Trades": ["trading"],
+    }.items():
+        press(page, tab)
+        for chart in charts:
+            expect(page.locator(f"#{chart} .trace path").first).to_be_attached()
+    press(page, "Reality check")
     expect(page.locator("#reality")).to_contain_text("one close later")
+    press(page, "Model")
     expect(page.locator("#model")).to_contain_text(f"{MARKUP}: ewma")
+    expect(page.locator("#settings")).to_contain_text(MARKUP)
     expect(page.locator("#wealth .legendtext").first).to_have_text(MARKUP)
     expect(page.locator("#portfolios button").first).to_have_text(MARKUP)
     assert page.evaluate("[window.hacked, document.querySelector('img, b')]") == [None, None]
     page.set_viewport_size({"width": 390, "height": 800})
+    press(page, "Overview")
     expect(page.locator("#wealth .main-svg").first).to_have_attribute("width", "352")
     assert page.evaluate("document.documentElement.scrollWidth") == 390
-    page.get_by_role("button", name="plain").click()
+    expect(page.locator("#holdings th:visible")).to_have_text(
+        ["Symbol", "Shares", "Value", "Weight", "Target"]
+    )
+    assert page.locator("#holdings .table").evaluate("node => node.scrollWidth") == 352
+    page.locator("#holdings .unfold").click()
+    expect(page.locator("#holdings th:visible")).to_have_count(8)
+    press(page, "plain")
+    press(page, "Risk")
     expect(page.locator("#model")).to_contain_text("no fitted model")
     expect(page.locator("#forecasts")).to_contain_text("No forecast")
 
@@ -60,9 +82,16 @@ def test_the_dashboard_and_the_report_of_a_running_daemon(workspace, page):
         expect(page.locator("#health")).to_have_text("Healthy")
         expect(page.locator("#overview")).to_contain_text("At the tick of")
         expect(page.locator("#orders")).to_contain_text("filled")
-        expect(page.locator("#summary table")).to_be_visible()
-        for live in (page.locator("#overview"), page.locator("#holdings"), page.locator("#summary")):
+        for live in (page.locator("#worth"), page.locator("#holdings"), page.locator("#summary")):
+            expect(live).not_to_be_empty()
             expect(live).not_to_have_text(live.text_content())
+        for field, day in (("#from", "2024-01-08"), ("#to", "2024-01-19")):
+            page.locator(field).fill(day)
+            expect(page).to_have_url(re.compile(day))
+        expect(page.locator("#gain")).to_contain_text("2024-01-05 to 2024-01-19")
+        expect(page.locator("#summary")).to_contain_text("2024-01-08 to 2024-01-19")
+        press(page, "All")
+        press(page, "Trades")
         page.locator("#day").fill("2024-01-10")
         expect(page.locator("#decision")).to_contain_text("on 2024-01-10: rebalanced")
         page.locator("#earlier").click()
@@ -73,3 +102,33 @@ def test_the_dashboard_and_the_report_of_a_running_daemon(workspace, page):
         page.set_viewport_size({"width": 1300, "height": 900})
         page.goto(file.as_uri())
     check_the_page(page)
+
+
+def test_a_report_of_the_past_shows_that_days_books_at_the_rate_asked_for(workspace, page):
+    market = "market = { calendar = 'XNYS', benchmark = 'BAC', risk_free = 0.01 }"
+    workspace.write(market, FILES, portfolio("mine"), portfolio("private"), prices=sample_prices(3, 130))
+    assert workspace.start("run", "-q").communicate()[0]
+    options, file = (
+        ("-p", "mine", "--to", "2018-05-31", "--risk-free", "0.2"),
+        workspace.folder / "report.html",
+    )
+    workspace.invoke("report", *options, "--html", str(file))
+    assert "private" not in re.search(r'id="data">(.*?)</script>', file.read_text())[1]
+    page.goto(file.as_uri())
+    held = workspace.export("positions").query("portfolio == 'mine' and date == '2018-05-31'")
+    for shares in held.quantity:
+        expect(page.locator("#holdings")).to_contain_text(f"{shares:,}")
+    expect(page.locator("#due")).to_be_hidden()
+    for label, since in (("All", ()), ("1 month", ("--from", "2018-05-01"))):
+        press(page, label)
+        report = workspace.json("report", *options, *since)
+        own = report["portfolios"]["mine"]
+        expect(page.locator("#worth")).to_contain_text(f"${own['equity']:,.2f}")
+        expect(page.locator("#gain")).to_contain_text(f"{own['total_return']:+.2%}")
+        expect(page.locator("#gain")).to_contain_text(f"BAC ({report['benchmark']['total_return']:+.1%})")
+        expect(page.locator("#gain")).to_contain_text(f"cash ({report['cash']['total_return']:+.1%})")
+    press(page, "Risk")
+    expect(page.locator("#volatility .trace path")).to_have_count(2)
+    press(page, "Trades")
+    fills = workspace.export("fills").query("portfolio == 'mine' and time < '2018-06'")
+    expect(page.locator("#fills tbody tr")).to_have_count(len(fills))
