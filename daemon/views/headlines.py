@@ -39,6 +39,9 @@ def gain(progress: Data) -> View:
         yield from (Line("Return"), Line("-"), Line("It has no closed day in this range."))
         return
     total = progress["total"]
+    if not progress["years"]:
+        yield from (Line("Return"), Line("-"), Line(f"It opened on {progress['since']}."))
+        return
     yield Line("Return, time-weighted" if progress["net_deposits"] else "Return")
     yield Line(f"{total['return']:+z.2%}", "good" if total["return"] >= 0.0 else "bad")
     for key, label in (("benchmark", progress["benchmark"]), ("cash", "cash")):
@@ -63,7 +66,7 @@ def danger(book: Data, standing: Data | None, risk: Data, currency: Currency) ->
         return
     equity = (standing or book)["equity"]  # at the close, which the forecast starts from
     yield Line(f"{value_at_risk:.2%}")
-    yield Line(f"Expect to lose over {currency.amount(value_at_risk * equity)} on 1 day in 20.")
+    yield Line(f"1 day in 20 should lose over {currency.sign}{value_at_risk * equity:,.0f}")
     yield Line(f"Conditional VaR (CVaR), the mean loss on those days: {risk['cvar_95']:.2%}")
 
 

@@ -45,7 +45,9 @@ def _data(reader: Reader, report: Data, span: Span, rate: float | None) -> Data:
         "now": _standings(reader, report, only),
         "reality": [page.reality(report, name) for name in names],
         "trades": [page.trades(reader, name, span) for name in names],
-        "decision": [page.decision(reader, name, last) for name in names],
+        "decision": [
+            page.decision(reader, name, None if last == reader.last_closed() else last) for name in names
+        ],
         "by_range": {
             label: {
                 "history": page.history(

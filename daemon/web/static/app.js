@@ -12,7 +12,9 @@
 
   const fill = (data, ...ids) => ids.forEach((id) =>
     byId(id) && blocks.fill(id, data[id] ?? [], books.names.filter((name) => name !== view.portfolio)));
-  const isWhole = () => Boolean(embedded) && "wholeInReport" in pages.get(view.tab).dataset;
+  const tabs = [...pages.keys(), ...(embedded ? ["All pages"] : [])]; // the last is for printing and searching
+  const shown = () => (pages.has(view.tab) ? [pages.get(view.tab)] : [...pages.values()]);
+  const isWhole = () => Boolean(embedded) && shown().some((node) => "wholeInReport" in node.dataset);
   const range = () => (isWhole() ? "" : view.range);
   const span = () => (range() ? { from: books.ranges[range()], to: "" } : { from: view.from, to: view.to });
   const own = () => ({ portfolio: view.portfolio, ...span() });
@@ -76,7 +78,7 @@
 
   async function refreshParts() {
     if (!view.portfolio) return;
-    const names = ["progress", ...pages.get(view.tab).dataset.parts.split(" ")];
+    const names = ["progress", ...shown().flatMap((node) => node.dataset.parts.split(" "))];
     const failure = (await Promise.allSettled(names.map((name) => parts[name]()))).find((each) => each.reason);
     byId("fault").textContent = failure ? `Cannot update: ${failure.reason.message}` : "";
   }
@@ -84,11 +86,11 @@
   function offer() {
     if (books.names.length && !books.names.includes(view.portfolio)) view.portfolio = books.names[0];
     if (books.names.length && !Object.hasOwn(books.ranges, view.range)) view.range = "";
-    if (!pages.has(view.tab)) [view.tab] = pages.keys();
-    for (const [tab, node] of pages) node.hidden = tab !== view.tab;
-    byId("range").hidden = isWhole();
+    if (!tabs.includes(view.tab)) view.tab = tabs[0];
+    for (const node of pages.values()) node.hidden = !shown().includes(node);
+    byId("range").hidden = isWhole() || (embedded && !Object.keys(books.ranges).length);
     blocks.choices("portfolios", books.names, view.portfolio, (portfolio) => choose({ portfolio }));
-    blocks.choices("tabs", [...pages.keys()], view.tab, (tab) => choose({ tab }));
+    blocks.choices("tabs", tabs, view.tab, (tab) => choose({ tab }));
     blocks.choices("ranges", [...Object.keys(books.ranges), ""], view.from || view.to ? null : view.range,
       (label) => choose({ range: label, from: "", to: "" }), (label) => label || "All");
     ["from", "to"].forEach((id, index) => {
@@ -142,7 +144,7 @@
       offer();
       fill(now, ...NOW);
       refreshParts();
-      if (view.portfolio && view.tab === "Trades") await explain();
+      if (view.portfolio && shown().includes(pages.get("Trades"))) await explain();
     } catch (error) {
       if (embedded) throw error;
       const isDown = error instanceof TypeError || error instanceof DOMException;

@@ -3,6 +3,8 @@
 const charts = (() => {
   const PALETTE = ["#3b78d8", "#e8802b", "#2fa36b", "#c9485b", "#8a63c9", "#22a6b8", "#b9972c", "#d96bb0",
     "#7a9c2f", "#96664a", "#5565a8"];
+  const DAY_MS = 86400000;
+  const TOO_SHORT = "A chart takes two closed days.";
   const GREY = "#9aa3af";
   const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
   // Plotly reads some markup in a name, and placeholders in a label.
@@ -14,7 +16,8 @@ const charts = (() => {
   function draw(id, traces, layout, ifEmpty, owner) {
     const node = document.getElementById(id);
     if (!node.offsetParent) return; // it is on another page, and has no size
-    const isEmpty = !traces.some((trace) => trace.x.length);
+    const points = Math.max(0, ...traces.map((trace) => trace.x.length));
+    const isDated = layout.xaxis?.type !== "category", isEmpty = points < (isDated ? 2 : 1);
     if (isEmpty) Plotly.purge(node);
     if (isEmpty || node.classList.contains("empty")) node.textContent = isEmpty ? ifEmpty : "";
     node.classList.toggle("empty", isEmpty);
@@ -27,10 +30,11 @@ const charts = (() => {
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
       hovermode: "x unified",
       hoverlabel: { bgcolor: colour("card"), namelength: 30 },
-      xaxis: axis({ type: "date", hoverformat: "%Y-%m-%d" }),
       uirevision: `of ${owner}`, // an update keeps the user's zoom
     };
-    return Plotly.react(node, traces, { ...common, ...layout }, { responsive: true, displayModeBar: false });
+    const dates = { type: "date", hoverformat: "%Y-%m-%d", dtick: points < 6 ? DAY_MS : undefined };
+    const xaxis = axis({ ...(isDated && dates), ...layout.xaxis });
+    return Plotly.react(node, traces, { ...common, ...layout, xaxis }, { responsive: true, displayModeBar: false });
   }
 
   function wealth(series, chosen, owner) {
@@ -51,11 +55,11 @@ const charts = (() => {
     });
     const isWide = series.some((each) => each.wealth.some((value) => value > 4 || value < 0.25));
     return draw("wealth", traces, {
-      xaxis: axis({ type: "date", hoverformat: "%Y-%m-%d", anchor: "y2" }),
+      xaxis: { anchor: "y2" },
       yaxis: axis({ domain: [0.33, 1], type: isWide ? "log" : "linear", dtick: isWide ? "D2" : undefined,
         minorloglabels: "complete", hoverformat: ".3f", title: { text: isWide ? "Log scale" : "" } }),
       yaxis2: axis({ domain: [0, 0.27], tickformat: ".1~%" }),
-    }, "No day has been closed yet.", owner);
+    }, TOO_SHORT, owner);
   }
 
   function volatility(series, place, owner) {
@@ -71,7 +75,7 @@ const charts = (() => {
     const traces = symbols.map(([symbol, y], index) => area(symbol, y, PALETTE[index]));
     if (others) traces.push(area("others", others, GREY));
     return draw("weights", traces, { yaxis: axis({ tickformat: ".0%", hoverformat: ".1%", range: [0, 1] }) },
-      "Nothing has been held yet.", owner);
+      `${TOO_SHORT} Something must be held.`, owner);
   }
 
   function forecasts(levels, owner) {
@@ -89,7 +93,7 @@ const charts = (() => {
       });
     }
     return draw("forecasts", traces, { yaxis: axis({ tickformat: ".1~%", hoverformat: ".2%" }) },
-      "No forecast has met its day yet. Only a portfolio with a model has any.", owner);
+      "No forecasts to chart yet. Only a portfolio with a model has any.", owner);
   }
 
   function risk({ forecast_date: date, cvar_95: total, contributions }, owner) {
@@ -101,7 +105,7 @@ const charts = (() => {
       { type: "bar", x, y: parts.map((part) => part.weight), name: "Weight", marker: { color: GREY } },
       { type: "bar", x, y: parts.map((part) => part.cvar_95 / total), name: "Share of CVaR",
         marker: { color: PALETTE[0] } },
-    ], { xaxis: axis({ type: "category", title: { text: title } }), yaxis: axis({ tickformat: ".1~%" }) },
+    ], { xaxis: { type: "category", title: { text: title } }, yaxis: axis({ tickformat: ".1~%" }) },
     "There is no forecast of what is held.", owner);
   }
 
@@ -114,7 +118,7 @@ const charts = (() => {
       yaxis: axis({ tickformat: ".1~%" }),
       yaxis2: axis({ overlaying: "y", side: "right", rangemode: "tozero", tickmode: "auto", showgrid: false,
         hoverformat: ",.2f" }),
-    }, "No day has been closed yet.", owner);
+    }, TOO_SHORT, owner);
   }
 
   const isDark = () => matchMedia("(prefers-color-scheme: dark)").matches;

@@ -129,6 +129,7 @@ def test_a_report_of_the_past_shows_that_days_books_at_the_rate_asked_for(worksp
         expect(page.locator("#gain")).to_contain_text(f"cash ({report['cash']['total_return']:+.1%})")
     press(page, "Risk")
     expect(page.locator("#volatility .trace path")).to_have_count(2)
-    press(page, "Trades")
+    press(page, "All pages")
+    expect(page.locator("#decision")).to_contain_text("on 2018-05-31: rebalanced")
     fills = workspace.export("fills").query("portfolio == 'mine' and time < '2018-06'")
     expect(page.locator("#fills tbody tr")).to_have_count(len(fills))
