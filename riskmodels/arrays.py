@@ -24,6 +24,7 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
     "forceinline": True,
+    "no_cfunc_wrapper": True,  # nothing calls it, and it would be one more inlined copy to compile
 }
 
 

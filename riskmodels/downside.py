@@ -6,8 +6,8 @@ from riskmodels.arrays import Floats
 from riskmodels.copulas.correlation import to_correlation
 from riskmodels.stale import without_stale
 
-_DECAY = 0.5 ** (1.0 / 60.0)
 _DAYS = 500  # beyond which the weights are negligible
+_WEIGHTS = 0.5 ** (np.arange(_DAYS) / 60.0)  # by age
 
 
 def with_downside(
@@ -19,9 +19,11 @@ def with_downside(
     has none of them keeps its own.
     """
     returns = without_stale(history, _DAYS)
-    is_known, moves = ~np.isnan(returns), np.nan_to_num(returns)
-    weights = _DECAY ** np.arange(len(returns))[::-1] * (moves.sum(axis=1) < 0.0)
-    scaled = moves * np.sqrt(weights[:, None] / np.maximum(weights @ is_known, 1e-100))
+    is_known = ~np.isnan(returns)
+    moves = np.where(is_known, returns, 0.0)
+    days = np.flatnonzero(moves.sum(axis=1) < 0.0)
+    weights = _WEIGHTS[len(returns) - 1 - days]
+    scaled = moves[days] * np.sqrt(weights)[:, None] / np.sqrt(np.maximum(weights @ is_known[days], 1e-100))
     falling, usual = scaled.T @ scaled, correlation * np.sqrt(np.outer(variances, variances))
     if not (has_fallen := np.diag(falling) > 0.0).any():
         return variances, correlation

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from riskmodels import student
 from riskmodels.arrays import Floats
 from riskmodels.model import identifying_values
 
@@ -21,6 +22,7 @@ class Draws:
         self._symbols: tuple[str, ...] = ()
         self._by_symbol = np.empty((0, count))
         self._shared: dict[str, Floats] = {}
+        self._mixing: tuple[float, Floats] | None = None
         self._shuffles: dict[int, np.typing.NDArray[np.int32]] = {}
 
     def by_symbol(self, symbols: tuple[str, ...]) -> Floats:
@@ -35,6 +37,12 @@ class Draws:
         if name not in self._shared:
             self._shared[name] = self._generate(f"shared {name}")
         return self._shared[name]
+
+    def mixing(self, nu: float) -> Floats:
+        """Shape (count,): the factors that turn correlated normal draws into Student ones."""
+        if self._mixing is None or self._mixing[0] != nu:
+            self._mixing = nu, student.mixing(self.shared("mixing"), nu)
+        return self._mixing[1]
 
     def shuffles(self, days: int) -> np.typing.NDArray[np.int32]:
         """Shape (days, count): for each day of a path, an order of the scenarios. The first is unshuffled.

@@ -85,25 +85,35 @@ class Forecast:
         Multiplied by the weights they are contributions, which sum to VaR and to CVaR. The first is averaged
         over the scenarios around VaR, since the one at it would be mostly noise.
         """
-        (returns, probabilities), mass = self.pooled, 1.0 - level
-        losses, reach = -(returns @ weights), math.isqrt(len(returns)) // 2
-        worst, tail = worst_scenarios(losses, probabilities, mass, extra=reach)
-        shares = np.append(probabilities[worst[:tail]], mass - probabilities[worst[:tail]].sum()) / mass
-        reach = min(reach, tail)
-        around = -returns[worst[tail - reach : tail + reach + 1]].mean(axis=0)
-        total = float(around @ weights)
-        at_var = around * losses[worst[tail]] / total if abs(total) > 1e-12 else -returns[worst[tail]]
-        spread = np.zeros(len(returns))  # a product with all the scenarios is quicker than gathering some
-        spread[worst[: tail + 1]] = shares
-        return at_var, -(spread @ returns)
+        at_var, beyond = self.tail_losses_by_level(weights, [level])[0]
+        return at_var, beyond
+
+    def tail_losses_by_level(self, weights: Floats, levels: Sequence[float]) -> Floats:
+        """`tail_losses` from one ranking of the scenarios. Shape (levels, 2, assets)."""
+        returns, probabilities = self.pooled
+        losses, most_reach = returns @ -weights, math.isqrt(len(returns)) // 2
+        worst = worst_scenarios(losses, probabilities, 1.0 - min(levels), extra=most_reach)[0]
+        found, ranked = np.empty((len(levels), 2, len(weights))), probabilities[worst]
+        spreads = np.zeros((len(levels), len(returns)))  # a product with all is quicker than gathering some
+        for level, spread, (at_var, _) in zip(levels, spreads, found, strict=True):
+            mass = 1.0 - level
+            tail = _count_within(ranked, mass)
+            spread[worst[:tail]], spread[worst[tail]] = ranked[:tail], mass - ranked[:tail].sum()
+            reach = min(most_reach, tail)
+            around = returns[worst[tail - reach : tail + reach + 1]]
+            mean = around.sum(axis=0) / len(around)
+            total = float(mean @ weights)
+            at_var[:] = mean * losses[worst[tail]] / total if abs(total) > 1e-12 else -returns[worst[tail]]
+        found[:, 1] = spreads @ returns / (np.array(levels)[:, None] - 1.0)
+        return found
 
     def tail_risk(self, weights: Floats, level: float) -> tuple[float, float]:
         """VaR and CVaR of a portfolio at `level`, such as 0.95, with losses positive."""
         returns, probabilities = self.pooled
-        losses = -(returns @ weights)
+        losses = returns @ -weights
         worst, tail = worst_scenarios(losses, probabilities, 1.0 - level)
-        value_at_risk = float(losses[worst[tail]])
-        excess = float(probabilities @ np.maximum(losses - value_at_risk, 0.0))
+        value_at_risk, beyond = float(losses[worst[tail]]), worst[:tail]
+        excess = float(probabilities[beyond] @ (losses[beyond] - value_at_risk))
         return value_at_risk, value_at_risk + excess / (1.0 - level)
 
 
@@ -124,17 +134,21 @@ def worst_scenarios(
     The list goes on for at least `extra` + 1 scenarios past those, where there are that many.
     """
     needed = math.ceil(mass / max(probabilities.min(), mass / len(losses))) + extra + 1
-    gains = -losses
-    worst = _least(gains, needed)
-    inside = int(np.searchsorted(np.cumsum(probabilities[worst]), mass * (1.0 + 1e-10)))
-    return worst, min(inside, len(worst) - 1)
+    worst = _largest(losses, needed)
+    return worst, _count_within(probabilities[worst], mass)
 
 
-def _least(values: Floats, count: int) -> np.typing.NDArray[np.intp]:
-    """The indices of the `count` least, in order. A sample gives a bound that rules most of them out."""
-    sample = values[::16]
+def _count_within(probabilities: Floats, mass: float) -> int:
+    """How many of the first fit whole into `mass`. One is always left over."""
+    return min(int(probabilities.cumsum().searchsorted(mass * (1.0 + 1e-10))), len(probabilities) - 1)
+
+
+def _largest(values: Floats, count: int) -> np.typing.NDArray[np.intp]:
+    """The indices of the `count` largest, in order. A sample gives a bound that rules most of them out."""
+    sample = -values[::16]
     if (rank := count // 16 + math.isqrt(count) + 1) < len(sample):
-        below = np.flatnonzero(values <= np.partition(sample, rank)[rank])
-        if len(below) >= count:
-            return below[np.argsort(values[below])[:count]]
-    return np.argsort(values)[:count]
+        sample.partition(rank)
+        (above,) = (values >= -sample[rank]).nonzero()
+        if len(above) >= count:
+            return above[(-values[above]).argsort()[:count]]
+    return (-values).argsort()[:count]

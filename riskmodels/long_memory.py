@@ -148,14 +148,19 @@ def past_variances(returns: Floats) -> Floats:
     return np.maximum(variances, _LEAST_VARIANCE)
 
 
-@kernel
 def _filter(averages: Floats, returns: Floats) -> tuple[Floats, Floats]:
     """The variance before each day and after the last, and the standardised returns.
 
     It advances `averages`, where each symbol has its weighted sums, their weights, and a count of returns.
     """
+    variances, standardised = np.zeros((len(returns) + 1, len(averages))), np.full(returns.shape, np.nan)
+    _recursion(averages, np.ascontiguousarray(returns), variances, standardised)
+    return variances, standardised
+
+
+@kernel
+def _recursion(averages: Floats, returns: Floats, variances: Floats, standardised: Floats) -> None:
     (days, assets), count = returns.shape, len(_DECAYS)
-    variances, standardised = np.zeros((days + 1, assets)), np.full((days, assets), np.nan)
     for day in range(days + 1):
         for asset in range(assets):
             own = averages[asset]
@@ -173,7 +178,6 @@ def _filter(averages: Floats, returns: Floats) -> tuple[Floats, Floats]:
                 own[k] = _DECAYS[k] * own[k] + square
                 own[count + k] = _DECAYS[k] * own[count + k] + 1.0
             own[2 * count] += 1.0
-    return variances, standardised
 
 
 def _priced(returns: Floats) -> Floats:

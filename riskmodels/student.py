@@ -7,7 +7,7 @@ for every nu, and the tables are Chebyshev series in 1 / nu. Scores are capped a
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -98,11 +98,20 @@ def mixing(normals: Floats, nu: float) -> Floats:
     return np.exp(logs[node] + (position - node) * np.diff(logs)[node])
 
 
-def mix_into_scores(correlated: Floats, normals: Floats, nu: float) -> Floats:
-    """Overwrite `correlated` normal draws, shape (rows, draws), with the scores of multivariate t ones."""
-    scales, table = mixing(normals, nu), to_scores(_NODES, nu)[0]
+def mix_into_scores(correlated: Floats, scales: Floats, nu: float) -> Floats:
+    """Overwrite `correlated` normal draws, shape (rows, draws), with the scores of multivariate t ones.
+
+    `scales` are those of `mixing`.
+    """
+    table = _scores_at_nodes(nu)
     map_parts(lambda rows: _scale_to_scores(correlated[rows], scales, table), *correlated.shape)
     return correlated
+
+
+@lru_cache(maxsize=16)
+def _scores_at_nodes(nu: float) -> Floats:
+    scores: Floats = to_scores(_NODES, nu)[0]
+    return scores
 
 
 @kernel

@@ -11,7 +11,7 @@ from strategies.bounds import project
 from strategies.highs import INFINITY, Programme
 from strategies.objective import Problem, SolveError
 
-_LARGEST_SCALE = 1e4  # of a ratio's k: portfolios with a smaller share of the best gain are not looked at
+LARGEST_SCALE = 1e4  # of a ratio's k: portfolios with a smaller share of the best gain are not looked at
 _SIZE = 100.0  # any positive number would do; this keeps y well above the quadratic solver's tolerances
 
 
@@ -72,7 +72,7 @@ class Region:
         rows = np.vstack([self.rows, -self.rows[1]])
         rows[1] = (self.over_columns(gains) - self.charge) / best
         return replace(
-            self, rows=rows, floors=np.append(self.floors, -_LARGEST_SCALE), charge=0.0 * self.charge
+            self, rows=rows, floors=np.append(self.floors, -LARGEST_SCALE), charge=0.0 * self.charge
         )
 
     def weights(self, columns: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """The daily VaR and CVaR of what a portfolio holds, corrected by how the earlier forecasts turned out."""
 
-import asyncio
 import math
 from datetime import date
 
@@ -10,7 +9,6 @@ from daemon.books.ledger import Valuation
 from daemon.books.state import LEVELS
 from daemon.portfolio.book import Book
 from daemon.portfolio.shared_model import SharedModel
-from riskmodels import Forecast
 from riskmodels.arrays import Floats
 
 # In the log of the correction, by level, for each breach more than expected. Rarer ones need longer steps.
@@ -41,9 +39,8 @@ class RiskRecord:
         weights = np.array([exposure.get(symbol, 0.0) for symbol in forecast.symbols])
         tomorrow, records = context.calendar.after(day).day, context.store.records
         columns, least = [weights], -math.inf
-        for level, parts in zip(
-            LEVELS, await asyncio.to_thread(_contributions, forecast, weights), strict=True
-        ):
+        losses = forecast.tail_losses_by_level(weights, [level / 100 for level in LEVELS])
+        for level, parts in zip(LEVELS, weights * losses, strict=True):
             scale = math.exp(state.log_scales.get(level, 0.0))
             corrected = _corrected(parts, weights * forecast.mean, scale, least)
             raw, figures = parts.sum(axis=1).tolist(), corrected.sum(axis=1).tolist()
@@ -74,11 +71,6 @@ class RiskRecord:
                 max(state.log_scales.get(level, 0.0) + self._steps[level] * surprise, -_LARGEST), _LARGEST
             )
         state.exposure, state.awaited_var = {}, {}
-
-
-def _contributions(forecast: Forecast, weights: Floats) -> list[Floats]:
-    """For each level, a row of contributions to VaR and a row to CVaR."""
-    return [weights * np.array(forecast.tail_losses(weights, level / 100)) for level in LEVELS]
 
 
 def _corrected(parts: Floats, gains: Floats, scale: float, least: float) -> Floats:

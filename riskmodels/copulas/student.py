@@ -58,7 +58,7 @@ class StudentCopula(Copula):
 
     def sample(self, symbols: tuple[str, ...], draws: Draws) -> list[tuple[float, Floats]]:
         values = GaussianCopula(self.correlation).sample(symbols, draws)[0][1]
-        return [(1.0, student.mix_into_scores(values, draws.shared("mixing"), self.nu))]
+        return [(1.0, student.mix_into_scores(values, draws.mixing(self.nu), self.nu))]
 
     def state(self) -> State:
         return {"correlation": self.correlation.tolist(), "nu": self.nu}

@@ -7,7 +7,6 @@ from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
-from riskmodels import student
 from riskmodels.arrays import Floats
 from riskmodels.copulas.correlation import to_correlation
 from riskmodels.copulas.gaussian import GaussianCopula
@@ -100,7 +99,7 @@ class CovarianceModel(ABC, Generic[Settings]):
         # The excess kurtosis of a sum of days is that of one day over their number.
         nu = 4.0 + horizon * (self._settings.degrees_of_freedom - 4.0)
         returns = GaussianCopula(to_correlation(covariance)).sample(self._symbols, draws)[0][1]
-        returns *= student.mixing(draws.shared("mixing"), nu) * math.sqrt((nu - 2.0) / nu)
+        returns *= draws.mixing(nu) * math.sqrt((nu - 2.0) / nu)
         returns *= np.sqrt(np.diag(covariance))[:, None]
         returns += (mean - returns.mean(axis=1))[:, None]
         scenarios = ScenarioSet(np.maximum(returns, -1.0, out=returns).T)

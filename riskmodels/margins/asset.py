@@ -59,10 +59,13 @@ class Asset:
     def advance(self, log_return: float) -> tuple[Self, float]:
         """The asset one day later, and that day's normal score."""
         score = tails.to_scores(np.array([self.margin.residual(log_return)]), self.table, self.tails)[0]
-        return replace(self, margin=self.margin.advance(log_return)), float(score)
+        return self._with(self.margin.advance(log_return)), float(score)
 
     def with_variance(self, variance: float) -> Self:
-        return replace(self, margin=GarchMargin(self.margin.parameters, self.margin.mean, variance))
+        return self._with(GarchMargin(self.margin.parameters, self.margin.mean, variance))
+
+    def _with(self, margin: GarchMargin) -> Self:
+        return type(self)(margin, self.tails, self.table, self.starts, self.diagnostics)
 
     def scores(self, returns: Floats) -> Floats:
         return tails.to_scores(_filter(returns, self.margin.parameters)[1], self.table, self.tails)
@@ -101,6 +104,11 @@ def _as_long_memory(standardised: GarchParameters, deviation: float) -> GarchPar
 def _filter(returns: Floats, parameters: GarchParameters) -> tuple[GarchMargin, Floats]:
     if parameters.volatility != "long-memory":
         return filter_garch(returns, parameters)
-    unit, shocks = filter_garch(returns, replace(parameters, omega=1.0, alpha=0.0, beta=0.0))
+    if parameters.ma:
+        unit, shocks = filter_garch(returns, replace(parameters, omega=1.0, alpha=0.0, beta=0.0))
+        mean = unit.mean
+    else:  # no recursion, so nothing to compile
+        means = parameters.constant + parameters.ar * returns
+        mean, shocks = float(means[-1]), returns[1:] - means[:-1]
     variances = long_memory.past_variances(returns)
-    return GarchMargin(parameters, unit.mean, float(variances[-1])), shocks / np.sqrt(variances[1:-1])
+    return GarchMargin(parameters, mean, float(variances[-1])), shocks / np.sqrt(variances[1:-1])

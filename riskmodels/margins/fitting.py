@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from riskmodels.arrays import Floats
-from riskmodels.margins import garch_likelihood, likelihood
+from riskmodels.margins import garch_likelihood, likelihood, tail_search
 from riskmodels.margins.garch import GarchParameters, start_up
 from riskmodels.margins.innovations import INNOVATIONS
 from riskmodels.model import FitError
@@ -21,8 +21,11 @@ Innovations = Literal["normal", "t", "skew-t", "gh-skew-t"]
 _COLD_STARTS = ((0.1, 0.9), (0.2, 0.25), (0.01, 0.998))
 # AR and MA terms that nearly cancel form a ridge, with peaks anywhere along it.
 _ARMA_ROOTS = (-0.95, -0.6, 0.6, 0.95)
+_COLD_TAIL = 1 / 6
 _MIN_DEVIATION = 1e-8
+_NO_PEAK = "the likelihood search did not converge"
 _PLAIN = [0, 1, 3, 4, 6, 7]  # the coordinates of `garch_likelihood` among those of `likelihood`
+_TAIL = 7
 
 
 @dataclass(frozen=True)
@@ -78,9 +81,13 @@ def _bounds(family: Family) -> tuple[Floats, Floats]:
 def checked_start_up(returns: Floats) -> tuple[float, float, float]:
     """`start_up`, for returns to which a likelihood can be fitted."""
     deviation, slope, backcast = start_up(returns)
+    _require_variation(deviation)
+    return deviation, slope, backcast
+
+
+def _require_variation(deviation: float) -> None:
     if not deviation > _MIN_DEVIATION:
         raise FitError("the returns do not vary")
-    return deviation, slope, backcast
 
 
 def fit_garch(
@@ -92,6 +99,8 @@ def fit_garch(
 
     With `start` the search climbs from there. Without, it keeps the best of a few standard starts.
     """
+    if family == Family("zero", "long-memory", "t"):
+        return _fit_tail(returns[1:], family, 1.0 / start.nu if start else _COLD_TAIL)
     scale, slope, backcast = checked_start_up(returns)
     scale = 1.0 if family.volatility == "long-memory" else scale
     if start is None:
@@ -99,10 +108,11 @@ def fit_garch(
         variances = [
             [0.0, 2 * a, 0.0, p] if is_log else [1 - p, a, a, (p - a) / (1 - a)] for a, p in _COLD_STARTS
         ]
-        points = np.array([[drift, slope, 0.0, *variance, 1 / 6, 0.0] for variance in variances])
+        points = np.array([[drift, slope, 0.0, *variance, _COLD_TAIL, 0.0] for variance in variances])
         if family.mean == "arma11":
             ridge = [
-                [drift * (1 - root), root, slope - root, *variances[0], 1 / 6, 0.0] for root in _ARMA_ROOTS
+                [drift * (1 - root), root, slope - root, *variances[0], _COLD_TAIL, 0.0]
+                for root in _ARMA_ROOTS
             ]
             points = np.vstack([points, ridge])
     else:
@@ -126,8 +136,17 @@ def fit_garch(
         if converged and value > best:
             best, peak = value, point
     if peak is None:
-        raise FitError("the likelihood search did not converge")
+        raise FitError(_NO_PEAK)
     return from_point(peak.tolist(), scale, family), best - (len(returns) - 1) * math.log(scale)
+
+
+def _fit_tail(shocks: Floats, family: Family, start: float) -> tuple[GarchParameters, float]:
+    _require_variation(float(shocks.std()) if len(shocks) else 0.0)
+    point, upper = (bounds.tolist() for bounds in _bounds(family))  # they differ only in the tail
+    if (peak := tail_search.climb(shocks, start, point[_TAIL], upper[_TAIL])) is None:
+        raise FitError(_NO_PEAK)
+    point[_TAIL], value = peak
+    return from_point(point, 1.0, family), value
 
 
 def to_point(p: GarchParameters, scale: float) -> list[float]:

@@ -5,11 +5,21 @@ from typing import ClassVar
 
 from riskmodels.arrays import Floats
 from strategies.objective import Problem, Solution, SolveError
-from strategies.objectives.ratio import ExcessRatio, Ratio, best_over_deviation
-from strategies.region import Region
+from strategies.objectives.ratio import SMALLEST_GAIN, ExcessRatio, Ratio, best_over_deviation
+from strategies.region import LARGEST_SCALE, Region
+from strategies.walk import best_sharpe
 
 
-class _OverDeviation:
+@dataclass(frozen=True, kw_only=True)
+class _OverDeviation(Ratio):
+    def solve(self, problem: Problem) -> Solution:
+        gains = self.gains(problem)
+        if (weights := best_sharpe(problem, gains)) is not None:
+            gain = gains @ weights - problem.charge(weights)
+            if gain >= max(SMALLEST_GAIN, gains.max() / LARGEST_SCALE):
+                return Solution(weights, self.ratio(problem, weights))
+        return super().solve(problem)
+
     def risk(self, problem: Problem, weights: Floats) -> float:
         return problem.require_forecast().volatility(weights)
 
@@ -23,7 +33,7 @@ class MaxSharpe(_OverDeviation, ExcessRatio):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MaxInformationRatio(_OverDeviation, Ratio):
+class MaxInformationRatio(_OverDeviation):
     """Maximise (mean - the benchmark's mean - cost) / tracking error."""
 
     needs_benchmark: ClassVar[bool] = True

@@ -8,6 +8,7 @@ import numpy as np
 from strategies.constraints import MinReturn, require_yearly_rate
 from strategies.objective import Problem, Solution
 from strategies.region import Region
+from strategies.walk import least_variance
 
 # A cost is lost for certain, and a day's risk is not, so trading one for one buys calm far too dearly.
 RISK_COST_AVERSION = 4.0
@@ -26,10 +27,12 @@ class MinVariance:
     default_cost_aversion: ClassVar[float] = RISK_COST_AVERSION
 
     def solve(self, problem: Problem) -> Solution:
-        forecast, region = problem.require_forecast(), Region.of(problem)
+        forecast = problem.require_forecast()
         held = problem.current if problem.current.any() else np.ones(len(problem.current))
         scaled = forecast.covariance / max(forecast.volatility(held / held.sum()), 1e-8)
-        weights = region.weights(region.least_quadratic(scaled, region.charge))
+        if (weights := least_variance(problem, scaled)) is None:
+            region = Region.of(problem)
+            weights = region.weights(region.least_quadratic(scaled, region.charge))
         return Solution(weights, float(weights @ scaled @ weights / 2.0 + problem.charge(weights)))
 
 

@@ -10,7 +10,7 @@ from strategies.objective import Problem, Solution
 from strategies.objectives.min_variance import MinVariance
 from strategies.region import Region
 
-_SMALLEST_GAIN = 1e-9
+SMALLEST_GAIN = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,7 @@ class Ratio(ABC):
     def solve(self, problem: Problem) -> Solution:
         gains, region = self.gains(problem), Region.of(problem)
         best = region.highest(gains)[0]
-        if best >= _SMALLEST_GAIN:
+        if best >= SMALLEST_GAIN:
             weights = self.maximise(region.for_ratio(gains, best))
             return Solution(weights, self.ratio(problem, weights))
         note = f"no portfolio expects more than {self.hurdle_name} after costs"

@@ -36,3 +36,13 @@ def test_kernels_from_the_cache_give_the_very_digits_of_newly_compiled_ones(tmp_
     )
     assert list(tmp_path.rglob("*.nbc"))
     assert compiled == cached
+
+
+def test_the_shipped_kind_of_model_compiles_no_likelihood(tmp_path):
+    settings = 'mean="zero", volatility="long-memory", correlation="long-memory", window'
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", FORECAST.replace("window", settings)]
+    subprocess.check_output(command, env=environment, cwd=ROOT)
+    modules = {path.name.partition(".")[0] for path in tmp_path.rglob("*.nbc")}
+    assert "long_memory" in modules
+    assert not modules & {"garch_likelihood", "likelihood", "newton"}

@@ -20,7 +20,8 @@ def test_mixed_scores_equal_scipys(nu):
     draws = np.random.default_rng(1).standard_normal((6, 100_001))
     values = draws[1:] * np.sqrt(nu / stats.chi2.ppf(special.ndtr(draws[0]), nu))
     expected = -np.sign(values) * special.ndtri(stats.t.sf(np.abs(values), nu))
-    np.testing.assert_allclose(student.mix_into_scores(draws[1:], draws[0], nu), expected, atol=2e-4)
+    found = student.mix_into_scores(draws[1:], student.mixing(draws[0], nu), nu)
+    np.testing.assert_allclose(found, expected, atol=2e-4)
 
 
 def test_the_moments_of_many_scenarios_equal_numpys():
@@ -37,6 +38,17 @@ def test_the_worst_scenarios_are_found_even_if_the_sample_misleads(bias):
     worst, inside = worst_scenarios(losses, np.full(10_000, 1e-4), 0.05, extra=7)
     assert inside == 500 <= len(worst) - 8
     assert worst.tolist() == np.argsort(-losses)[: len(worst)].tolist()
+
+
+def test_the_tail_losses_of_several_levels_are_those_of_a_full_sort():
+    returns, weights = np.random.default_rng(1).normal(0.0, 0.02, (10_010, 3)), np.array([0.5, 0.3, 0.1])
+    found = Forecast.from_scenarios(tuple("ABC"), returns).tail_losses_by_level(weights, [0.95, 0.99])
+    losses = -returns[np.argsort(returns @ weights)]
+    for (at_var, beyond), size in zip(found, (500.5, 100.1), strict=True):
+        whole = int(size)
+        around = losses[whole - 50 : whole + 51].mean(axis=0)
+        np.testing.assert_allclose(at_var, around * (losses[whole] @ weights) / (around @ weights))
+        np.testing.assert_allclose(beyond, (losses[:whole].sum(axis=0) + size % 1 * losses[whole]) / size)
 
 
 def test_parallel_work_can_nest_and_raises_what_a_thread_raised():
