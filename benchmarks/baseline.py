@@ -38,9 +38,19 @@ def best_ratio(scenarios: Floats, risk: RiskMeasure = RiskMeasure.VARIANCE, **li
     return ratio.fit(scenarios).weights_
 
 
-def kresta_day(returns: pd.DataFrame, count: int) -> Floats:
+def student_margins(returns: pd.DataFrame) -> tuple[list[Any], list[Any]]:
+    """Each column's fit, and the law of its shocks."""
     fits = [with_arch(series) for series in returns.to_numpy().T.copy()]
-    laws = [stats.t(nu := fit.params["nu"], scale=np.sqrt(1.0 - 2.0 / nu)) for fit in fits]
+    return fits, [stats.t(nu := fit.params["nu"], scale=np.sqrt(1.0 - 2.0 / nu)) for fit in fits]
+
+
+def fits_and_quantiles(returns: pd.DataFrame, uniforms: Floats) -> list[Floats]:
+    """Only that part of Kresta's day, with no copula or optimiser. `uniforms` has a row for each asset."""
+    return [law.ppf(row) for law, row in zip(student_margins(returns)[1], uniforms, strict=True)]
+
+
+def kresta_day(returns: pd.DataFrame, count: int) -> Floats:
+    fits, laws = student_margins(returns)
     uniforms = np.column_stack([law.cdf(fit.std_resid[1:]) for fit, law in zip(fits, laws, strict=True)])
     correlation = np.corrcoef(special.ndtri(uniforms).T)
 

@@ -44,14 +44,22 @@ def kresta(config: Path) -> Iterator[Result]:
     returns = 100.0 * np.log(real_prices("dow").drop(columns=["GS", "V"])).diff()
     windows = [returns.iloc[end - 250 : end] for end in range(300, len(returns), 500)]
     weights = baseline.kresta_day(windows[0], 100_000)  # which also warms its libraries
-    before = [seconds(baseline.kresta_day, window, 100_000) for window in windows[::2]]
+    uniforms = np.random.default_rng(1).random((returns.shape[1], 100_000))
+
+    def both(window: pd.DataFrame) -> tuple[float, float]:
+        whole = seconds(baseline.kresta_day, window, 100_000)
+        return whole, seconds(baseline.fits_and_quantiles, window, uniforms)
+
+    before = [both(window) for window in windows[::2]]
     ours = timed_run(config)
-    theirs = statistics.mean(before + [seconds(baseline.kresta_day, each, 100_000) for each in windows[1::2]])
+    theirs, part = np.mean(before + [both(window) for window in windows[1::2]], axis=0).tolist()
     overlap = np.minimum(
         weights, pd.Series(targets(config, str(windows[0].index[-1].date())))[returns.columns]
     )
     note = f"{len(ours.days) + 1:,} days against {len(windows)}; on one, {overlap.sum():.0%} of weights agree"
     yield Result("Kresta, a day", "baseline", ours.per_day, theirs, 60, note, ours.megabytes)
+    note = "our whole day against that part of the baseline's"
+    yield Result("Kresta, a day", "arch fits, t quantiles", ours.per_day, part, 60, note, ours.megabytes)
 
 
 def siqueira(config: Path) -> Iterator[Result]:
