@@ -91,26 +91,24 @@ class Forecast:
     def tail_losses_by_level(self, weights: Floats, levels: Sequence[float]) -> Floats:
         """`tail_losses` from one ranking of the scenarios. Shape (levels, 2, assets)."""
         returns, probabilities = self.pooled
-        losses, most_reach = returns @ -weights, math.isqrt(len(returns)) // 2
+        losses, most_reach = _losses(returns, weights), math.isqrt(len(returns)) // 2
         worst = worst_scenarios(losses, probabilities, 1.0 - min(levels), extra=most_reach)[0]
-        found, ranked = np.empty((len(levels), 2, len(weights))), probabilities[worst]
-        spreads = np.zeros((len(levels), len(returns)))  # a product with all is quicker than gathering some
-        for level, spread, (at_var, _) in zip(levels, spreads, found, strict=True):
+        ranked, shares, found = _rows(returns, worst), probabilities[worst], []
+        for level in levels:
             mass = 1.0 - level
-            tail = _count_within(ranked, mass)
-            spread[worst[:tail]], spread[worst[tail]] = ranked[:tail], mass - ranked[:tail].sum()
+            tail = _count_within(shares, mass)
             reach = min(most_reach, tail)
-            around = returns[worst[tail - reach : tail + reach + 1]]
-            mean = around.sum(axis=0) / len(around)
-            total = float(mean @ weights)
-            at_var[:] = mean * losses[worst[tail]] / total if abs(total) > 1e-12 else -returns[worst[tail]]
-        found[:, 1] = spreads @ returns / (np.array(levels)[:, None] - 1.0)
-        return found
+            around = -ranked[tail - reach : tail + reach + 1].mean(axis=0)
+            total = float(around @ weights)
+            at_var = around * losses[worst[tail]] / total if abs(total) > 1e-12 else -ranked[tail]
+            beyond = shares[:tail] @ ranked[:tail] + (mass - shares[:tail].sum()) * ranked[tail]
+            found.append((at_var, beyond / -mass))
+        return np.array(found)
 
     def tail_risk(self, weights: Floats, level: float) -> tuple[float, float]:
         """VaR and CVaR of a portfolio at `level`, such as 0.95, with losses positive."""
         returns, probabilities = self.pooled
-        losses = returns @ -weights
+        losses = _losses(returns, weights)
         worst, tail = worst_scenarios(losses, probabilities, 1.0 - level)
         value_at_risk, beyond = float(losses[worst[tail]]), worst[:tail]
         excess = float(probabilities[beyond] @ (losses[beyond] - value_at_risk))
@@ -124,6 +122,17 @@ def _moments(returns: Floats) -> Floats:
         return np.vstack([returns[part].sum(axis=0), returns[part].T @ returns[part]])
 
     return np.sum(map_parts(sums, *returns.shape), axis=0) / len(returns)
+
+
+def _losses(returns: Floats, weights: Floats) -> Floats:
+    losses, short = np.empty(len(returns)), -np.asarray(weights)
+    map_parts(lambda part: np.matmul(returns[part], short, out=losses[part]), *returns.shape)
+    return losses
+
+
+def _rows(returns: Floats, rows: np.typing.NDArray[np.intp]) -> Floats:
+    """Gathered in the order of the memory, where drawn scenarios lie asset by asset."""
+    return returns.T.take(rows, axis=1).T if returns.flags.f_contiguous else returns[rows]
 
 
 def worst_scenarios(

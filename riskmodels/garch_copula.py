@@ -219,8 +219,11 @@ class GarchCopulaModel:
     def _advance_margins(self, window: ReturnWindow, unseen: int) -> Floats:
         returns, scores = _usable(window, unseen)
         for day, row in np.argwhere(~np.isnan(returns)).tolist():
-            symbol = window.symbols[row]
-            self._assets[symbol], scores[row, day] = self._assets[symbol].advance(float(returns[day, row]))
+            symbol, move = window.symbols[row], float(returns[day, row])
+            if self._correlation is None:
+                self._assets[symbol], scores[row, day] = self._assets[symbol].advance(move)
+            else:  # the copula learns nothing from scores
+                self._assets[symbol] = self._assets[symbol].after(move)
         return scores
 
     def _advance_copula(self, scores: Floats) -> None:

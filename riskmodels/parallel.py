@@ -42,5 +42,7 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> l
 
 def map_parts(function: Callable[[slice], Result], length: int, width: int) -> list[Result]:
     """Over slices of `length` things that each have `width` values: one slice, unless there are many."""
-    size = max(-(-length // (_PARTS if length * width >= _FEWEST_VALUES else 1)), 1)
+    if length * width < _FEWEST_VALUES:
+        return [function(slice(0, length))] if length else []
+    size = -(-length // _PARTS)
     return parallel_map(function, [slice(start, start + size) for start in range(0, length, size)])

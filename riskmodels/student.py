@@ -20,6 +20,7 @@ MAX_SCORE = 8.0
 _STEP = 1.0 / 32.0
 _GRID = np.arange(-1.0, MAX_SCORE / _STEP + 3.0) * _STEP  # the cubics reach one node back and two ahead
 _DEGREE = 24
+_ORDERS = np.arange(_DEGREE + 1.0)
 # The leading bits of the float 1 + |t| number these nodes, which spares each draw a logarithm.
 _BITS, _OCTAVES = 8, 24
 _NODES = np.outer(2.0 ** np.arange(_OCTAVES), 1.0 + np.arange(2**_BITS) / 2**_BITS).reshape(1, -1) - 1.0
@@ -73,19 +74,19 @@ def _series() -> tuple[Floats, Floats]:
 
 
 def _tables(coefficients: Floats, nu: Floats) -> Floats:
-    return np.cos(np.arange(_DEGREE + 1) * np.arccos(4.0 / nu - 1.0)) @ coefficients
+    return np.cos(_ORDERS * np.arccos(4.0 / nu - 1.0)) @ coefficients
 
 
 def from_scores(scores: Floats, nu: Floats | float) -> Floats:
     """The t quantiles at normal `scores`, shape (rows, values). `nu` >= 2 is one number, or one a row."""
-    column, values = np.reshape(nu, (-1, 1)), np.array(scores, float, order="C")
+    column, values = np.asarray(nu).reshape(-1, 1), np.array(scores, float, order="C")
     _interpolate_odd(_from_w(_tables(_series()[0], column), column), values, values)
     return values
 
 
 def to_scores(values: Floats, nu: Floats | float) -> Floats:
     """The inverse of `from_scores`."""
-    column, scores = np.reshape(nu, (-1, 1)), np.array(values, float, order="C")
+    column, scores = np.asarray(nu).reshape(-1, 1), np.array(values, float, order="C")
     _interpolate_odd(_tables(_series()[1], column), _to_w(scores, column), scores)
     return scores
 

@@ -59,7 +59,10 @@ class Asset:
     def advance(self, log_return: float) -> tuple[Self, float]:
         """The asset one day later, and that day's normal score."""
         score = tails.to_scores(np.array([self.margin.residual(log_return)]), self.table, self.tails)[0]
-        return self._with(self.margin.advance(log_return)), float(score)
+        return self.after(log_return), float(score)
+
+    def after(self, log_return: float) -> Self:
+        return self._with(self.margin.advance(log_return))
 
     def with_variance(self, variance: float) -> Self:
         return self._with(GarchMargin(self.margin.parameters, self.margin.mean, variance))

@@ -24,7 +24,7 @@ _ARMA_ROOTS = (-0.95, -0.6, 0.6, 0.95)
 _COLD_TAIL = 1 / 6
 _MIN_DEVIATION = 1e-8
 _NO_PEAK = "the likelihood search did not converge"
-_PLAIN = [0, 1, 3, 4, 6, 7]  # the coordinates of `garch_likelihood` among those of `likelihood`
+_PLAIN = np.array([0, 1, 3, 4, 6, 7])  # the coordinates of `garch_likelihood` among those of `likelihood`
 _TAIL = 7
 
 
@@ -40,13 +40,16 @@ class Family:
     def size(self) -> int:
         """The number of parameters."""
         lower, upper = _bounds(self)
-        return int((lower < upper).sum())
+        return int(np.count_nonzero(lower < upper))
 
     @property
     def is_plain(self) -> bool:
         """The common case has an exact Hessian, which takes a third of the time."""
         is_garch = likelihood.VOLATILITIES[self.volatility] == likelihood.GARCH
         return is_garch and self.innovations == "t" and self.mean != "arma11"
+
+
+_TAIL_ONLY = Family("zero", "long-memory", "t")
 
 
 @cache
@@ -99,7 +102,7 @@ def fit_garch(
 
     With `start` the search climbs from there. Without, it keeps the best of a few standard starts.
     """
-    if family == Family("zero", "long-memory", "t"):
+    if family == _TAIL_ONLY:
         return _fit_tail(returns[1:], family, 1.0 / start.nu if start else _COLD_TAIL)
     scale, slope, backcast = checked_start_up(returns)
     scale = 1.0 if family.volatility == "long-memory" else scale

@@ -40,9 +40,11 @@ def test_the_worst_scenarios_are_found_even_if_the_sample_misleads(bias):
     assert worst.tolist() == np.argsort(-losses)[: len(worst)].tolist()
 
 
-def test_the_tail_losses_of_several_levels_are_those_of_a_full_sort():
+@pytest.mark.parametrize("order", ["F", "C"])
+def test_the_tail_losses_of_several_levels_are_those_of_a_full_sort(order):
     returns, weights = np.random.default_rng(1).normal(0.0, 0.02, (10_010, 3)), np.array([0.5, 0.3, 0.1])
-    found = Forecast.from_scenarios(tuple("ABC"), returns).tail_losses_by_level(weights, [0.95, 0.99])
+    forecast = Forecast.from_scenarios(tuple("ABC"), returns.copy(order))
+    found = forecast.tail_losses_by_level(weights, [0.95, 0.99])
     losses = -returns[np.argsort(returns @ weights)]
     for (at_var, beyond), size in zip(found, (500.5, 100.1), strict=True):
         whole = int(size)
