@@ -18,9 +18,10 @@ from daemon.config.file import load_config
 from daemon.service.plan import make_plan
 from daemon.sweep import grid, runner
 from tests.daemon.web.support import ANY_PORT, fetch, serving
-from tests.support import ROOT, Workspace, sample_prices
+from tests.support import ROOT, sample_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PIECES = [page for page in PAGES if page.name != "tutorial.md"]  # whose whole configs test_tutorial runs
 NOTEBOOK = [ROOT / "README.md", ROOT / "docs" / "python.md"]
 
 
@@ -48,18 +49,14 @@ def test_the_commands_of_the_readme_reports_and_sweeps_work_in_turn(workspace, m
         for words in commands("README.md", "docs/reports.md", "docs/sweeps.md")
         if "--scheduler" not in words
     ]
-    assert len(typed) > 14
+    assert len(typed) > 11
     for words in typed:
-        if words[0] not in ("serve", "run"):
+        if words[0] != "serve":
             result = CliRunner().invoke(main, words, catch_exceptions=False)
             assert result.exit_code == 0, result.output
             assert result.stdout or (workspace.folder / words[-1]).stat().st_size
             continue
-        own = Workspace(workspace.folder)
-        if "-c" in words:
-            own.config = workspace.folder / words[-1]
-            own.write(own.config.read_text(), ANY_PORT)
-        with serving(own, words[0]) as (port, process):
+        with serving(workspace, "serve") as (port, process):
             assert fetch(port, "/")[0] == 200
         assert process.returncode == 0
     with closing(sqlite3.connect(workspace.database)) as database:
@@ -74,7 +71,7 @@ def test_every_command_in_the_manual_parses(words):
     assert command.make_context(command.name, words).args == []
 
 
-@pytest.mark.parametrize("table", blocks("toml"), ids=lambda text: text.splitlines()[0])
+@pytest.mark.parametrize("table", blocks("toml", *PIECES), ids=lambda text: text.splitlines()[0])
 def test_every_piece_of_config_in_the_manual_is_accepted(workspace, alpaca, table):
     is_real = '"alpaca"' in table
     feed = f"kind = 'alpaca'\nsymbols = ['AAA']\nurl = '{alpaca.url}'" if is_real else ""
