@@ -18,7 +18,7 @@ from daemon.config.file import load_config
 from daemon.service.plan import make_plan
 from daemon.sweep import grid, runner
 from tests.daemon.web.support import ANY_PORT, fetch, serving
-from tests.support import ROOT, sample_prices
+from tests.support import FILES, ROOT, sample_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PIECES = [page for page in PAGES if page.name != "tutorial.md"]  # whose whole configs test_tutorial runs
@@ -60,7 +60,7 @@ def test_the_commands_of_the_readme_reports_and_sweeps_work_in_turn(workspace, m
             assert fetch(port, "/")[0] == 200
         assert process.returncode == 0
     with closing(sqlite3.connect(workspace.database)) as database:
-        assert [len(database.execute(query).fetchall()) for query in blocks("sql")] == [3 * 2]
+        assert [len(database.execute(query).fetchall()) for query in blocks("sql")] == [4 * 2]
 
 
 @pytest.mark.parametrize("words", commands(), ids=" ".join)
@@ -72,19 +72,28 @@ def test_every_command_in_the_manual_parses(words):
 
 
 @pytest.mark.parametrize("table", blocks("toml", *PIECES), ids=lambda text: text.splitlines()[0])
-def test_every_piece_of_config_in_the_manual_is_accepted(workspace, alpaca, table):
-    is_real = '"alpaca"' in table
-    feed = f"kind = 'alpaca'\nsymbols = ['AAA']\nurl = '{alpaca.url}'" if is_real else ""
+def test_every_piece_of_config_in_the_manual_is_accepted(workspace, alpaca, table, monkeypatch):
+    monkeypatch.setenv("TAILKEEPER_WEBHOOK", "http://127.0.0.1:9/")
+    (workspace.folder / "DTB3.csv").write_text("observation_date,DTB3\n2018-01-02,1.42\n")
+    (workspace.folder / "sp500.csv").write_text("symbol,start,end\nAAPL,,\n")
+    prices = sample_prices(days=520).rename(columns={"CVX": "PETR4", "XOM": "VALE3"})
+    vendor = f"[feed]\nkind = 'alpaca'\nsymbols = ['AAA']\nurl = '{alpaca.url}'"
     alpaca.is_down = True  # which a live feed bears with
-    config = load_config(workspace.write(f"[feed]\n{feed}\n[[portfolio]]\nname = 'p'", table).config)
-    if config.sweep:
-        assert (
-            len(runner.prepare(config, grid.variants_of(config, grid.read_grid(config, ()), None)).specs) > 1
-        )
+    feed = vendor if '"alpaca"' in table else FILES
+    config = load_config(workspace.write(feed, "[[portfolio]]\nname = 'p'", table, prices=prices).config)
+    ((title, written),) = tomllib.loads(table).items()
+    if title == "sweep":
+        variants = grid.variants_of(config, grid.read_grid(config, ()), None)
+        assert len(runner.prepare(config, variants).specs) > 1
         return
-    ((name, written),) = tomllib.loads(table)["portfolio"].items()
-    described = make_plan(config).portfolios[0].description[name]
-    assert all(described[key] for key in written)
+    last = make_plan(config).portfolios[-1]
+    if title != "portfolio":
+        assert all(getattr(getattr(config, title), key) for key in written)
+    elif isinstance(written, list):
+        assert last.name == written[0]["name"]
+    else:
+        ((name, keys),) = written.items()
+        assert all(last.description[name][key] for key in keys)
 
 
 def test_the_python_examples_run():

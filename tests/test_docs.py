@@ -15,6 +15,10 @@ from tests.support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def anchor_of(heading):
+    return re.sub(r"[^\w -]", "", heading).strip().lower().replace(" ", "-")
+
+
 def test_every_key_and_command_is_in_the_manual():
     tables = [file.DaemonSettings, file.MarketSettings, file.AlertSettings, file.PortfolioSettings, Limits]
     tables += [file.WebSettings]
@@ -30,8 +34,16 @@ def test_every_key_and_command_is_in_the_manual():
 def test_links_lead_somewhere(page):
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
         text = (page.parent / (target or page.name)).read_text(errors="ignore")
-        headings = [
-            re.sub(r"[^\w -]", "", line).strip().lower().replace(" ", "-")
-            for line in re.findall(r"^#+ .*", text, re.M)
-        ]
+        headings = map(anchor_of, re.findall(r"^#+ .*", text, re.M))
         assert not anchor or anchor in headings, f"{target}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    manual = PAGES[0].read_text().partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in manual] == []
+
+
+def test_every_term_of_the_glossary_is_linked_to():
+    terms = re.findall(r"^### .*", (ROOT / "docs" / "glossary.md").read_text(), re.M)
+    linked = {each for page in PAGES for each in re.findall(r"glossary\.md#([\w-]+)", page.read_text())}
+    assert [term for term in terms if anchor_of(term) not in linked] == []

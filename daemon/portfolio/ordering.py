@@ -8,6 +8,7 @@ from typing import Any
 from brokers.limits import Limits
 from brokers.sizing import plan_trades
 from daemon.base.calendar import Session
+from daemon.base.errors import counted
 from daemon.portfolio.book import Book, Context
 from daemon.portfolio.funding import covering
 from daemon.portfolio.stand import Stand
@@ -68,7 +69,7 @@ class Ordering:
         self._context.store.records.weights(book.name, day, target.weights, held, rounding)
         if log.isEnabledFor(level := logging.INFO if self._context.is_watched else logging.DEBUG):
             remarks = "".join(f"; {each}" for each in notes)
-            log.log(level, "%s %s: decided on %d orders%s", day, book.name, len(trades), remarks)
+            log.log(level, "%s %s: decided on %s%s", day, book.name, counted(len(trades), "order"), remarks)
         await self._venue.place(trades, session, now, context.history)
 
     def buyable(self, day: date) -> set[str]:
