@@ -96,10 +96,8 @@ def _why_idle(data: Data) -> str:
     if changes := [row for row in data["symbols"] if abs(row["target"] - row["held"]) > _NO_CHANGE]:
         obstacles = {_OBSTACLES.get(row["remark"], "in a stock that was left out") for row in changes}
         return f"each change was {' or '.join(sorted(obstacles))}"
-    if (
-        data["cost_charged"] is not None
-        and data["forecast"]
-        and data["settings"]["objective"]["cost_aversion"]
-    ):
+    if data["outcome"] == "funded":
+        return "that left it nothing to buy or sell"
+    if data["forecast"] and data["settings"]["objective"]["cost_aversion"]:
         return "no change within its limits was expected to gain more than it costs"
     return "it already held its target"

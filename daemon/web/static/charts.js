@@ -1,7 +1,7 @@
 "use strict";
 // Each chart takes its numbers from daemon/reports/series.py.
 const charts = (() => {
-  const PALETTE = ["#3b78d8", "#e8802b", "#2fa36b", "#c9485b", "#8a63c9", "#22a6b8", "#b9972c", "#d96bb0",
+  const PALETTE = ["#3b78d8", "#e8802b", "#2fa36b", "#8a63c9", "#c9485b", "#22a6b8", "#b9972c", "#d96bb0",
     "#7a9c2f", "#96664a", "#5565a8"];
   const DAY_MS = 86400000;
   const TOO_SHORT = "A chart takes two closed days.";
@@ -49,7 +49,7 @@ const charts = (() => {
       const isDotted = each.is_benchmark ? each.is_cash : index >= PALETTE.length;
       for (const trace of pair) {
         Object.assign(trace.line, { dash: isDotted ? "dot" : "solid", width: isChosen ? 2 : 1.2 });
-        trace.opacity = isChosen || each.is_benchmark ? 1 : 0.55;
+        trace.opacity = isChosen || each.is_benchmark ? 1 : 0.65;
       }
       return pair;
     });

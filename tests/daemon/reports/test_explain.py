@@ -75,3 +75,15 @@ def test_with_a_budget_it_says_that_the_forecasts_are_before_cash(workspace):
     assert "not comparable" not in found.words["schedule"]
     budget = found.budget["rescaled"]
     assert f"from {budget['held']:.0%} to {budget['exposure']:.0%}" in found.words["rescaled"]
+
+
+def test_a_list_drawn_up_again_is_not_put_down_to_the_schedule(workspace):
+    manual = portfolio("p", "equal-weight", "rebalance = 'monthly'", "broker.kind = 'manual'")
+    workspace.write(FILES, manual, prices=sample_prices(3, 5)).run()
+    workspace.invoke("deposit", "100")
+    workspace.invoke("fill", "AAPL", "10", "40")
+    workspace.write(FILES, manual, prices=sample_prices(3, 7)).run()
+    workspace.invoke("liquidate", "--yes")
+    workspace.invoke("resume")
+    workspace.write(FILES, manual, prices=sample_prices(3, 9)).run()
+    assert list(causes(explained(workspace, "p")).values()) == ["first", "new cash", "unscheduled"]
