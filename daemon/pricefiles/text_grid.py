@@ -4,8 +4,10 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +23,8 @@ from daemon.pricefiles.unpack import Source
 _SPACE = " \t\xa0\ufeff\u200b\x1a"
 _FILLED = re.compile(f"[^{_SPACE}\n]")
 _HEAD_BYTES = 4 * limits.LINE_BYTES
+
+_Item = TypeVar("_Item")
 
 
 class TextGrid(Grid):
@@ -67,18 +71,27 @@ class TextGrid(Grid):
             yield head
 
     def blocks(self, first_line: int, width: int) -> Iterator[Block]:
+        """Arrow splits the next stretch on another thread, while the caller reads this one."""
+        with ThreadPoolExecutor(1, "splitter") as thread:
+            begun = (
+                (line, text, thread.submit(self._split_regular, line, text, width))
+                for line, text in self._filled_stretches(first_line)
+            )
+            for line, text, regular in _one_ahead(begun):
+                if block := regular.result():
+                    yield block
+                    continue
+                rows = self._split(line, text)
+                while some := list(islice(rows, max(BLOCK_CELLS // width, 1))):
+                    yield Block.of(some, width)
+
+    def _filled_stretches(self, first_line: int) -> Iterator[tuple[int, str]]:
         for line, text in self.stretches():
             if line < first_line:
                 skipped = text.split("\n", first_line - line)
                 line, text = first_line, skipped[-1]
-            if not _FILLED.search(text):
-                continue
-            if block := self._split_regular(line, text, width):
-                yield block
-                continue
-            rows = self._split(line, text)
-            while some := list(islice(rows, max(BLOCK_CELLS // width, 1))):
-                yield Block.of(some, width)
+            if _FILLED.search(text):
+                yield line, text
 
     def _split_regular(self, line: int, text: str, width: int) -> Block | None:
         has_quotes = '"' in text  # without them, Arrow splits faster
@@ -117,3 +130,12 @@ class TextGrid(Grid):
                 done = reader.line_num
         except csv.Error as error:
             raise self.error(first_line + done, f"{error}. Check it for a stray quote") from error
+
+
+def _one_ahead(items: Iterator[_Item]) -> Iterator[_Item]:
+    """Each item, once the one after it has been drawn."""
+    waiting = list(islice(items, 1))
+    for item in items:
+        yield waiting.pop()
+        waiting.append(item)
+    yield from waiting
