@@ -1,6 +1,7 @@
 """Exact money. Amounts are whole cents, and a price or a rate means the decimal that its float prints as."""
 
 from decimal import ROUND_HALF_UP, Context, Decimal
+from math import floor
 
 _EXACT = Context(prec=80, rounding=ROUND_HALF_UP)
 
@@ -17,8 +18,8 @@ def cents(price: float, quantity: int, rate: float = 1.0) -> int:
     So it rounds to the same cent unless it is near a half, and only then is decimal arithmetic needed.
     """
     product = price * quantity * rate * 100.0
-    nearest = round(product)
-    if -0.499 < product - nearest < 0.499 and -(10**11) < nearest < 10**11:
+    nearest = floor(product + 0.5)
+    if -0.499 < product - nearest < 0.499 and -1e11 < product < 1e11:
         return nearest
     amount = _EXACT.multiply(_EXACT.multiply(exact(price), exact(rate)), 100 * quantity)
     return int(_EXACT.to_integral_value(amount))

@@ -37,7 +37,8 @@ class WorkingOrder(Struct, gc=False):
 def order_ids(account: str, portfolio: str, decided_at: datetime, symbols: Iterable[str]) -> list[str]:
     """At most 48 letters, digits and hyphens each, which every known broker takes."""
     owner = _digest(f"{account}\n{portfolio}")
-    decision = f"{decided_at:%Y%m%dT%H%M%S}-{owner}-"
+    second = decided_at.isoformat()[:19].replace("-", "").replace(":", "")  # strftime is far slower
+    decision = f"{second}-{owner}-"
     return [decision + _symbol_id(symbol) for symbol in symbols]
 
 

@@ -1,6 +1,6 @@
 """Every kind of row that the engine writes, held until the next commit."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from functools import lru_cache, partial
@@ -22,6 +22,7 @@ from daemon.market.instruments import Instruments
 from daemon.market.notices import Notice
 from daemon.market.rates import Rates
 from daemon.market.withheld import Withheld
+from daemon.store.rows import Row, Rows
 from riskmodels import Fallback
 from riskmodels.realized.trades import Trades
 
@@ -94,8 +95,7 @@ _STATEMENTS = {
 _NULL = float("nan")
 _STATUSES = {status: status.value for status in OrderStatus}
 
-Row = tuple[object, ...]
-Batch = list[tuple[str, list[Row]]]
+Batch = list[tuple[str, Rows]]
 
 
 class Records:
@@ -108,18 +108,18 @@ class Records:
     def take(self) -> Batch:
         """Statements with their rows, for all that was recorded since the last call."""
         rows = self._rows
-        rows["orders"] = _order_rows(self._orders.values())
-        rows["next decisions"] = [(name, day and str(day)) for name, day in self._next_decisions.items()]
-        rows["model_states"] = list(self._model_states.values())
-        rows["states"] = [(name, _json(state)) for name, state in self._states.items()]
-        rows["old doubts"] = [key for key, doubt in self._doubts.items() if doubt is None]
-        rows["doubts"] = [(*key, d.message, d.is_open) for key, d in self._doubts.items() if d is not None]
-        rows["facts"] = list(self._facts.items())
+        rows["orders"] += _order_rows(self._orders.values())
+        rows["next decisions"] += [(name, day and str(day)) for name, day in self._next_decisions.items()]
+        rows["model_states"] += self._model_states.values()
+        rows["states"] += [(name, _json(state)) for name, state in self._states.items()]
+        rows["old doubts"] += [key for key, doubt in self._doubts.items() if doubt is None]
+        rows["doubts"] += [(*key, d.message, d.is_open) for key, d in self._doubts.items() if d is not None]
+        rows["facts"] += self._facts.items()
         self._clear()
-        return [(_STATEMENTS[name], rows[name]) for name in _STATEMENTS if rows[name]]
+        return [(_STATEMENTS[name], rows[name]) for name in _STATEMENTS if rows[name].values]
 
     def _clear(self) -> None:
-        self._rows: dict[str, list[Row]] = {name: [] for name in _STATEMENTS}
+        self._rows: dict[str, Rows] = {name: Rows() for name in _STATEMENTS}
         # These change often between commits, and only the last version is written.
         self._orders: dict[str, WorkingOrder] = {}
         self._next_decisions: dict[str, date | None] = {}
@@ -188,8 +188,8 @@ class Records:
 
     def rates(self, rates: Rates | None) -> None:
         """In the place of all that are stored."""
-        self._rows["old rates"] = [(str(date.min),)]
-        self._rows["rates"] = list(zip(map(str, rates.days), rates.yearly, strict=True)) if rates else []
+        self._rows["old rates"].append((str(date.min),))
+        self._rows["rates"] = Rows(zip(map(str, rates.days), rates.yearly, strict=True) if rates else ())
         self.json_fact("risk_free", rates and [rates.by_business_day, rates.label])
 
     def ticks(self, day: date, symbols: Sequence[str], trades: Trades) -> None:
@@ -343,14 +343,13 @@ class Records:
         self.valuation(portfolio, day, v)
 
 
-def _order_rows(orders: Iterable[WorkingOrder]) -> list[Row]:
-    rows: list[Row] = []
+def _order_rows(orders: Iterable[WorkingOrder]) -> Iterator[Row]:
     created_at, times = None, ("", "")
     for working in orders:
         order, ticker = working.order, working.ticker
         if order.created_at is not created_at:  # one decision's orders come together, and share their times
             created_at, times = order.created_at, (_iso(order.created_at), _iso(order.deadline))
-        rows.append(
+        yield (
             (
                 order.id,
                 working.portfolio,
@@ -365,7 +364,6 @@ def _order_rows(orders: Iterable[WorkingOrder]) -> list[Row]:
                 _NULL if order.symbol == ticker else order.symbol,
             )
         )
-    return rows
 
 
 @lru_cache(maxsize=16)

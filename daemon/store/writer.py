@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
-from itertools import chain
 from pathlib import Path
 
 from daemon import __version__
@@ -16,8 +15,6 @@ from daemon.store.lock import take_lock
 from daemon.store.reader import Reader
 from daemon.store.records import Batch, Records
 
-# Rows to a statement. SQLite works through them without Python's lock, and few sizes mean few to prepare.
-_CHUNK_SIZES = (2048, 512, 128, 32, 8, 2, 1)
 _PATIENCE_MS = 60_000  # once running, with somebody who has opened the database and begun to write
 
 
@@ -74,12 +71,8 @@ class Writer:
         with schema.explained(self._path), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             for statement, rows in batch:
-                done, one_row = 0, f"({', '.join('?' * len(rows[0]))})"
-                for size in _CHUNK_SIZES:
-                    while len(rows) - done >= size:
-                        values = list(chain.from_iterable(rows[done : done + size]))
-                        self._connection.execute(statement.format(", ".join([one_row] * size)), values)
-                        done += size
+                for placeholders, values in rows.chunks():
+                    self._connection.execute(statement.format(placeholders), values)
 
     def _update_run(self, state: str, error: str | None) -> None:
         with schema.explained(self._path):

@@ -26,7 +26,7 @@ class SimulatedVenue(Venue):
     def order_time(self) -> datetime:
         """The next one, or a tick from just before the decision could fill its orders."""
         now = self._clock.now()
-        return now.replace(microsecond=0) + timedelta(seconds=bool(now.microsecond))
+        return now.replace(microsecond=0) + timedelta(seconds=1) if now.microsecond else now
 
     async def place(self, trades: Mapping[str, int], session: Session, now: datetime, seen: History) -> None:
         broker, calendar = self._broker, self._book.context.calendar
