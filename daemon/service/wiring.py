@@ -191,7 +191,9 @@ async def _measures(plan: Plan, outset: Outset, store: Writer) -> dict[date, Rea
             break
         told = (Tape.of(tape).renamed(partial(instruments.of, day=day)) for tape in tapes)
         summary = await asyncio.to_thread(summarise, session, told, plan.symbols)
-        if summary := summary or summarise(session, load_ticks(store.reader, day), plan.symbols):
+        if summary is None:
+            summary = await asyncio.to_thread(summarise, session, load_ticks(store.reader, day), plan.symbols)
+        if summary:
             measures[day], has_bars = summary.measures, with_bars is None or age < with_bars
             store.records.realized(day, summary if has_bars else replace(summary, bars=[]))
             await store.start_commit()

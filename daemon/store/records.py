@@ -350,19 +350,17 @@ def _order_rows(orders: Iterable[WorkingOrder]) -> Iterator[Row]:
         if order.created_at is not created_at:  # one decision's orders come together, and share their times
             created_at, times = order.created_at, (_iso(order.created_at), _iso(order.deadline))
         yield (
-            (
-                order.id,
-                working.portfolio,
-                times[0],
-                times[1],
-                ticker,
-                order.quantity,
-                order.limit or _NULL,
-                working.filled,
-                _STATUSES[working.status],
-                working.reason or _NULL,
-                _NULL if order.symbol == ticker else order.symbol,
-            )
+            order.id,
+            working.portfolio,
+            times[0],
+            times[1],
+            ticker,
+            order.quantity,
+            order.limit or _NULL,
+            working.filled,
+            _STATUSES[working.status],
+            working.reason or _NULL,
+            _NULL if order.symbol == ticker else order.symbol,
         )
 
 

@@ -18,7 +18,7 @@ from daemon.base.clock import ReplayClock
 from daemon.cli import main
 from daemon.engine import tick_buffer
 from daemon.feeds import intraday_files
-from daemon.market.ticks import microseconds
+from daemon.market.ticks import Tape, microseconds
 from tests.daemon.engine.test_alpaca_end_to_end import SMALL, closed, feed, market, trade  # noqa: F401
 from tests.live import FAST, eventually
 from tests.support import FILES, portfolio, sample_prices
@@ -151,6 +151,19 @@ def test_a_model_added_later_gets_the_measures_of_its_window_and_no_more_bars(wo
     assert workspace.export("weights").equals(whole.export("weights"))
     assert stored_measures(workspace) == list(DAYS[-20:])
     assert len(workspace.export("bars")) == 5 * 3 * 78
+
+
+def test_a_model_added_later_takes_stored_ticks_where_the_feed_has_none(workspace):
+    table, feed = bars(), BARS + "daily = ['prices.csv']"
+    table.at_time("15:55").pivot(columns="Symbol", values="Close").to_csv(workspace.folder / "prices.csv")
+    on_bars(workspace, table[table.index.normalize() != DAYS[15]], feed, portfolio("old"))
+    workspace.run("--until", DAYS[27])
+    noon = microseconds(datetime.fromisoformat(f"{DAYS[15]}T17:00Z"))
+    tape = Tape.of([(noon + n, "B", 50.0, 100.0, 0, 0) for n in range(3)])
+    with closing(sqlite3.connect(workspace.database)) as connection, connection:
+        connection.execute("INSERT INTO ticks VALUES (?, '[\"B\"]', ?)", (DAYS[15], tape.trades.tobytes()))
+    workspace.write(feed, portfolio("old"), portfolio("new", "min-variance", EWMA)).run()
+    assert workspace.json("data", "realized", "--date", DAYS[15])["cleaning"]["B"]["received"] == 3
 
 
 def test_a_day_without_ticks_falls_back_by_a_recorded_rule(workspace):
