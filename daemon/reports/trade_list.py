@@ -10,7 +10,10 @@ from daemon.store.slips import load_trade_list
 
 
 def build_trade_list(reader: Reader, only: str | None) -> dict[str, Any]:
-    """`waiting` has, by portfolio, the day up to which prices are needed before the next list."""
+    """`waiting` has, by portfolio, the day up to which prices are needed before the next list.
+
+    `due` names the manual portfolios that await a new list, as after theirs was withdrawn.
+    """
     portfolios = [each for each in reader.portfolios(only) if each.is_active]
     ahead = "SELECT max(date) FROM entries WHERE portfolio = ? AND quantity AND date > ?"
     closed = reader.last_closed()
@@ -18,5 +21,6 @@ def build_trade_list(reader: Reader, only: str | None) -> dict[str, Any]:
         "date": closed,
         "currency": currency_of(reader.facts().get("calendar")).sign,
         "waiting": {each.name: reader.value(ahead, each.name, closed) for each in portfolios},
+        "due": [each.name for each in portfolios if each.is_manual and each.state.is_urgent],
         "orders": [asdict(ticket) for each in portfolios for ticket in load_trade_list(reader, each)],
     }

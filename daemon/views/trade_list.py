@@ -16,6 +16,8 @@ def trade_list_view(data: Data) -> View:
         if rows := [each for each in data["orders"] if each["portfolio"] == name]:
             yield Line(f"{name}: to trade, at the closes of {data['date']}", "title")
             yield listing(fields, rows)
+        elif name in data["due"]:
+            yield Line(f"{name}: a new list is due. The daemon draws it up when it runs.", "warning")
         else:
             yield Line(f"{name}: nothing to trade.", "title")
         if recorded_to:

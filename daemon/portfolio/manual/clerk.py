@@ -138,6 +138,10 @@ class Clerk:
             yield f"the feed gave {given / 100:,.2f} of it, which is not booked again"
         if slip.day > self._today:
             yield "it is booked once the prices reach that day"
+        opposite = replace(slip, quantity=-slip.quantity)
+        if slip.quantity > 0 and not slip.line and self._orders.answered_by(opposite):
+            cure = f"`tailkeeper undo {slip.number}` and give a negative quantity"
+            yield f"the list said to sell it; if you did, {cure}"
         query = "SELECT close FROM prices WHERE date = ? AND symbol = ?"
         close = self._reader.value(query, min(str(slip.day), self._reader.last_closed() or ""), slip.symbol)
         if slip.quantity and close and not 1 / _ODD_PRICE < slip.price / close < _ODD_PRICE:
