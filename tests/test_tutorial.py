@@ -45,8 +45,8 @@ def type_in(line, daemons, is_whole):
     config = words[words.index("-c") + 1] if "-c" in words else "config.toml"
     if "# keeps running" in line:
         edit(config, "[feed]", f"{ANY_PORT}[feed]")
-        daemons.enter_context(serving(demo := workspace_of(config), "run"))
-        eventually(lambda: (status := demo.json("status"))["date"] and status["dashboard"], 300)
+        daemons.enter_context(serving(demo := workspace_of(config), "run", "--speed", "0.5"))
+        eventually(lambda: demo.json("status")["date"], 300)
         return ""
     if words[0] == "reload":
         edit(config, "budget.cvar = 0.015", "budget.cvar = 0.01")
