@@ -34,7 +34,7 @@ def model_view(data: Data) -> View:
     yield from _estimates(data)
     if data["loadings"]:
         yield listing(_LOADINGS, data["loadings"])
-        yield Line("`tailkeeper export loadings` has each day's.", "faint")
+        yield Line("The export named loadings has them for each day.", "faint")
 
 
 def _estimates(data: Data) -> View:
