@@ -46,10 +46,12 @@ def require_possible(origin: Origin, rows: Rows) -> None:
             if others
             else ""
         )
-        raise origin.error(
-            line,
-            f"'{value:g}' is not a possible price for {symbol}{more}. Correct it, or leave the cell empty",
+        closes = rows.values.get("close", np.empty(0))
+        are_returns = len(others) > 5 and (closes < 0).sum() > 0.5 * (closes > 0).sum()
+        cure = (
+            "These look like returns. Give prices" if are_returns else "Correct it, or leave the cell empty"
         )
+        raise origin.error(line, f"'{value:g}' is not a possible price for {symbol}{more}. {cure}")
 
 
 def without_repeats(origin: Origin, rows: Rows, times: Integers) -> Rows:
