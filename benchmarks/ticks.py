@@ -10,13 +10,14 @@ import time
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Result, peak_megabytes, race
 
-RATE, SECONDS, SYMBOLS = 50_000, 20, [f"S{number}" for number in range(25)]
+RATE, SECONDS, SYMBOLS = 50_000, 20, [f"S{letter}" for letter in ascii_uppercase[:25]]
 NOW = datetime(2018, 1, 11, 15, tzinfo=UTC)
 
 
@@ -128,6 +129,8 @@ def stream(folder: Path) -> Result:
         ) as daemon:
             try:
                 while not (server.sockets["data"] and status().get("date")):
+                    if daemon.poll() is not None:
+                        raise SystemExit("the daemon of the live stream did not start")
                     time.sleep(0.2)
                 started, answers, mark = time.perf_counter(), [], None
                 sending = asyncio.run_coroutine_threadsafe(send(), server.loop)
