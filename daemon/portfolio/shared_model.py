@@ -1,14 +1,14 @@
 """Keeps one risk model current, off the event loop, for all the portfolios that share it."""
 
-import asyncio
 import logging
 import math
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
 
@@ -17,14 +17,13 @@ from daemon.config.components import PortfolioSpec
 from daemon.market.members import NOT_A_MEMBER
 from daemon.market.universe import Universe, select_universe
 from daemon.portfolio.book import Context
+from daemon.portfolio.numerics import Result, attempt
 from daemon.portfolio.selector import Selector
 from riskmodels import Fallback, Forecast, ReturnWindow
 from riskmodels.covariance.function import UnusableCovariance
 from riskmodels.model import ModelSettings, State, memory_of
 
 log = logging.getLogger(__name__)
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class SharedModel:
         self._universe: Universe | None = None
         self._facts: dict[str, Any] | None = None  # None unless the model is fitted to the day
         self._forecasts: dict[tuple[int, bool], Forecast | None] = {}
-        self._working: asyncio.Future[Any] | None = None
+        self._working: Future[Any] | None = None
 
     async def outlook(self, context: Context, horizon: int, fresh: bool = False) -> Outlook:
         """From the last day of the history. The fit, and each forecast, are worked out only once.
@@ -107,13 +106,13 @@ class SharedModel:
         return fallbacks, state, msgspec.json.encode(state).decode(), time.perf_counter() - started
 
     async def _in_time(self, work: Callable[[], Result], context: Context) -> Result | None:
-        # A thread cannot be stopped, so one that overran is left to finish before the model is touched again.
+        # Work that overran must finish before the model is touched again.
         if self._working is not None and self._working.done():
             self._working.result()  # a bug in it must still surface
             self._working = None
         if self._working is None:
-            self._working = working = asyncio.get_running_loop().run_in_executor(None, work)
-            if (await asyncio.wait([working], timeout=context.time_limit))[0]:
+            self._working = working = await attempt(work, context)
+            if working.done():
                 return working.result()
         self._report(
             [Fallback("model", "no forecast", f"the fit took over {context.time_limit:g} s")], context

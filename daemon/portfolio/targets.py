@@ -1,6 +1,5 @@
 """From an outlook to target weights, and the grounds for them that `tailkeeper explain` shows."""
 
-import asyncio
 from collections.abc import Collection, Iterable, Mapping
 from datetime import timedelta
 from typing import Any
@@ -12,6 +11,7 @@ from daemon.base.calendar import Session
 from daemon.base.schedule import HOLDING_DAYS
 from daemon.market.history import History
 from daemon.portfolio.book import Book
+from daemon.portfolio.numerics import attempt
 from daemon.portfolio.shared_model import Outlook
 from riskmodels import Forecast
 from strategies import Past, SolveError, Target
@@ -72,10 +72,10 @@ async def find_target(
             grounds["symbols"] = instruments.labelled(grounds["symbols"], session.day)
         return target, grounds
 
-    try:
-        return await asyncio.wait_for(asyncio.to_thread(solve), limit)
-    except TimeoutError:
-        raise SolveError(f"the solve took over {limit:g} s") from None
+    if not (solving := await attempt(solve, book.context)).done():
+        solving.cancel()  # if it has not even begun
+        raise SolveError(f"the solve took over {limit:g} s")
+    return solving.result()
 
 
 def _expectations(forecast: Forecast, held: Mapping[str, float], target: Mapping[str, float]) -> Grounds:

@@ -154,6 +154,21 @@ def test_a_fit_that_overruns_is_a_fallback(workspace, monkeypatch):
     assert workspace.export("orders").empty
 
 
+def test_a_solve_that_overruns_holds_the_portfolio_for_that_day_only(workspace, monkeypatch):
+    release, solve = threading.Event(), MinCVaR.solve
+    waits = iter([60])
+    monkeypatch.setattr(MinCVaR, "solve", lambda *a: (release.wait(next(waits, 0)), solve(*a))[1])
+    workspace.write(
+        "[daemon]\ntime_limit = 3",
+        FILES,
+        portfolio("p", "min-cvar", HISTORICAL),
+        prices=sample_prices(4, 22),
+    ).run()
+    release.set()
+    assert workspace.export("fallbacks").reason.tolist() == ["the solve took over 3 s"]
+    assert workspace.export("decisions").outcome.tolist() == ["held", "rebalanced"]
+
+
 def test_a_bug_stops_the_run_and_shows_in_status(workspace, monkeypatch):
     monkeypatch.setattr(MinCVaR, "solve", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
