@@ -23,7 +23,9 @@ def superior_ability(rivals: Floats, standard: Floats, draws: int = _DRAWS) -> f
     block = _block_length(rivals - standard[:, None], "stationary")
     test = SPA(-standard, -rivals, block, draws, "stationary", seed=1)
     test.compute()
-    return (float(test.pvalues["consistent"]) * draws + 1.0) / (draws + 1.0)
+    # Where all are far behind, the consistent value compares the sample with itself, and may be anything.
+    kind = "consistent" if rivals.mean(axis=0).max() > standard.mean() else "upper"
+    return (float(test.pvalues[kind]) * draws + 1.0) / (draws + 1.0)
 
 
 def equal_sharpe(pair: Floats, draws: int = _DRAWS) -> float | None:

@@ -149,6 +149,12 @@ def test_bootstrap_tests_find_a_real_lead_and_none_in_a_twin():
     assert superior_ability(returns[:99, 1:], returns[:99, 0]) is equal_sharpe(returns[:99, :2]) is None
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rival_that_is_always_behind_is_never_found_superior(seed):
+    standard = np.abs(np.random.default_rng(seed).normal(0, 0.01, 150).cumsum()) + 0.2
+    assert superior_ability(np.zeros((150, 1)), standard, 199) > 0.95
+
+
 def test_cornish_fisher_is_null_where_its_expansion_is_not_monotone():
     calm = np.random.default_rng(1).normal(0, 0.008, 250)
     with_a_bid = np.append(calm, 0.12)
