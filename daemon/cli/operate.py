@@ -108,7 +108,8 @@ def run(
             click.echo()
             print_view(trade_list_view(build_trade_list(reader, each.name)))
     if not quiet and config.daemon.log_format == "text":
-        say("Next: `tailkeeper positions` for holdings, `tailkeeper serve` for charts.", err=True)
+        with suppress(OSError):  # the daemon has outlived its terminal
+            say("Next: `tailkeeper positions` for holdings, `tailkeeper serve` for charts.", err=True)
 
 
 @click.command()
