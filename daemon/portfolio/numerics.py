@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -24,14 +23,6 @@ async def attempt(work: Callable[[], Result], context: Context) -> Future[Result
     blocked = 0.0 if context.is_watched else min(_SHORT_WORK, context.time_limit)
     if wait([working], blocked).done:
         await asyncio.sleep(0)
-        return working
-    loop, is_done = asyncio.get_running_loop(), asyncio.Event()
-
-    def wake(_: object) -> None:
-        with suppress(RuntimeError):  # the loop has closed meanwhile
-            loop.call_soon_threadsafe(is_done.set)
-
-    working.add_done_callback(wake)
-    with suppress(TimeoutError):
-        await asyncio.wait_for(is_done.wait(), context.time_limit - blocked)
+    else:
+        await asyncio.to_thread(wait, [working], context.time_limit - blocked)
     return working
