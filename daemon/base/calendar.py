@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from daemon.base.errors import InputError, suggest
@@ -84,34 +85,41 @@ class TradingCalendar:
     def _cover(self, first: date, last: date) -> None:
         if self._span[0] <= first and last <= self._span[1]:
             return
-        import exchange_calendars
-
-        start = min(self._span[0], first - 2 * _MARGIN)
-        # Loading takes a noticeable time, so reach years ahead where the calendar goes that far.
-        for ahead in (20 * _MARGIN, timedelta(0)):
-            end = max(self._span[1], last + ahead)
+        start, end = min(self._span[0], first - 2 * _MARGIN), max(self._span[1], last)
+        # Loading takes a noticeable time, so take round years, and reach ahead if the calendar goes that far.
+        wide = date(max(start.year // 5 * 5, 1), 1, 1), date(min(end.year // 5 * 5 + 10, 9999), 1, 1)
+        for span in (wide, (start, end)):
             try:
-                calendar = exchange_calendars.get_calendar(self.name, start=start, end=end)
+                sessions = _load(self.name, *span)
                 break
             except ValueError as error:
-                if not ahead:
+                if span is not wide:
                     raise InputError(
                         f"the {self.name} calendar does not cover {first} to {last}: {error}"
                     ) from error
-        schedule = calendar.schedule
-        opens, closes = (schedule[column].dt.to_pydatetime() for column in ("open", "close"))
-        self._sessions = [
-            Session(day, opening.astimezone(UTC), self._true_close(day, close, calendar.tz).astimezone(UTC))
-            for day, opening, close in zip(schedule.index.date, opens, closes, strict=True)
-            if day not in self._closures
-        ]
-        self._span, self._days = (start, end), [session.day for session in self._sessions]
+        self._sessions = [self._as_configured(each) for each in sessions if each.day not in self._closures]
+        self._span, self._days = span, [session.day for session in self._sessions]
         self._next = dict(zip(self._days, self._sessions[1:], strict=False))
         self._previous = dict(zip(self._days[1:], self._sessions, strict=False))
 
-    def _true_close(self, day: date, close: datetime, zone: ZoneInfo) -> datetime:
-        if day in self._closes:
-            return datetime.combine(day, self._closes[day], zone)
-        if self.name == "BVMF" and day >= _B3_FOLLOWS_NEW_YORK:
-            return datetime.combine(day, time(16), _NEW_YORK)
-        return close
+    def _as_configured(self, session: Session) -> Session:
+        if (day := session.day) not in self._closes:
+            return session
+        close = datetime.combine(day, self._closes[day], ZoneInfo(self.zone))
+        return Session(day, session.open, close.astimezone(UTC))
+
+
+@lru_cache(maxsize=16)
+def _load(name: str, start: date, end: date) -> tuple[Session, ...]:
+    import exchange_calendars
+
+    def true_close(day: date, close: datetime) -> datetime:
+        follows = name == "BVMF" and day >= _B3_FOLLOWS_NEW_YORK
+        return datetime.combine(day, time(16), _NEW_YORK) if follows else close
+
+    schedule = exchange_calendars.get_calendar(name, start=start, end=end).schedule
+    opens, closes = (schedule[column].dt.to_pydatetime() for column in ("open", "close"))
+    return tuple(
+        Session(day, opening.astimezone(UTC), true_close(day, close).astimezone(UTC))
+        for day, opening, close in zip(schedule.index.date, opens, closes, strict=True)
+    )

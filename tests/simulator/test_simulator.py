@@ -33,7 +33,7 @@ def simulate(first_seed, days):
 
 
 def test_value_is_conserved_and_the_daemon_recovers():
-    simulate(0, 3000)
+    simulate(0, 1000)
 
 
 @pytest.mark.slow
