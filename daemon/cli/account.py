@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
@@ -37,6 +38,13 @@ def _cents(text: str, name: str) -> int:
             f"{name} must be an amount such as 1000 or 1000.50, with no sign; not {text[:40]!r}."
         )
     return int(100 * Decimal(text.replace("_", "")))
+
+
+def _price(text: str) -> float:
+    with suppress(ValueError):
+        if 0.0 < float(text) <= 1e7:
+            return float(text)
+    raise InputError(f"PRICE must be above 0, with a point for decimals, as in 34.90; not {text[:40]!r}.")
 
 
 def _chosen(reader: Reader, name: str | None, must_be_manual: bool) -> StoredPortfolio:
@@ -117,7 +125,7 @@ def withdraw(amount: str, portfolio: str | None, day: datetime | None, config_pa
 @click.command(context_settings=_TAKES_NEGATIVE_NUMBERS)
 @click.argument("symbol")
 @click.argument("quantity", type=click.IntRange(-(10**9), 10**9))
-@click.argument("price", type=click.FloatRange(0.0, 1e7, min_open=True))
+@click.argument("price_text", metavar="PRICE")
 @click.option("--fee", metavar="AMOUNT", help="All that was charged [what the config's costs come to].")
 @_portfolio_option
 @_date_option
@@ -125,15 +133,16 @@ def withdraw(amount: str, portfolio: str | None, day: datetime | None, config_pa
 def fill(
     symbol: str,
     quantity: int,
-    price: float,
+    price_text: str,
     fee: str | None,
     portfolio: str | None,
     day: datetime | None,
     config_path: Path,
 ) -> None:
     """Record a trade at a manual broker. QUANTITY is negative for a sale."""
-    if not quantity or price != price:
-        raise InputError("a trade needs a QUANTITY other than 0, and a PRICE.")
+    if not quantity:
+        raise InputError("a trade needs a QUANTITY other than 0.")
+    price = _price(price_text)
     fee_cents = None if fee is None else _cents(fee, "--fee")
 
     def batch_of(intake: "Intake") -> Batch:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from brokers.money import cents, exact
 from daemon.base.calendar import Session
+from daemon.base.errors import counted
 from daemon.books.ledger import Entry
 from daemon.books.state import Receivable
 from daemon.market.doubts import Doubt
@@ -176,7 +177,10 @@ class Entitlements:
         cost = book.ledger.cost_of(symbol, held * (1 - whole / after) if after else held)
         self._post_deal(notice, {"": Entry("split", symbol, whole - held, cash, -cost, 0, notice.price)})
         ratio = f"{action.ratio.numerator}:{action.ratio.denominator}"
-        book.note("split", f"{book.ticker(symbol)} split {ratio}: {held} shares became {whole}{_lieu(cash)}")
+        book.note(
+            "split",
+            f"{book.ticker(symbol)} split {ratio}: {counted(held, 'share')} became {whole}{_lieu(cash)}",
+        )
 
     def _delist(self, notice: Notice) -> None:
         book, symbol = self._book, notice.instrument
@@ -188,7 +192,7 @@ class Entitlements:
             if notice.source == "presumed":
                 book.state.closed_out[symbol] = held, price
                 book.save_state()
-            closed = f"{held} shares closed out at {price:g}"
+            closed = f"{counted(held, 'share')} closed out at {price:g}"
             book.alert("delisting", f"{book.ticker(symbol)} has stopped trading: {closed}")
 
     def _exchange(self, notice: Notice, owed: int) -> None:
@@ -213,7 +217,7 @@ class Entitlements:
         self._post_deal(notice, {"out": out, "in": into})
         got = f"{whole} of {book.ticker(other)}" + (f" and {cash / 100:,.2f} in cash" if cash else "")
         verb = "became" if notice.is_ending else "gave"
-        book.note(action.kind, f"{owed} shares of {book.ticker(symbol)} {verb} {got}{_lieu(lieu)}")
+        book.note(action.kind, f"{counted(owed, 'share')} of {book.ticker(symbol)} {verb} {got}{_lieu(lieu)}")
 
     def _whole(self, shares: Fraction, ratio: Fraction, price: float) -> tuple[int, int]:
         """Whole shares, and the cents that the fraction is paid with.

@@ -249,3 +249,8 @@ def test_on_the_wall_clock_the_list_is_an_alert_and_the_daemon_takes_the_fills(w
     assert world.until("03-06T22:00").equity() == [10_000, 10_500, 10_500]
     assert [each["symbol"] for each in world.workspace.json("orders", "--open")] == ["B"]
     assert world.status()["healthy"]
+
+
+@pytest.mark.parametrize("price", ["34,90", "nan", "0", "-5"])
+def test_a_price_that_is_none_is_refused_with_an_example(workspace, price):
+    assert "as in 34.90" in workspace.refusal("fill", "A", "10", price)
