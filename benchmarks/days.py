@@ -63,6 +63,9 @@ def kresta(config: Path) -> Iterator[Result]:
 
 
 def siqueira(config: Path) -> Iterator[Result]:
+    """The twenty vine portfolios. The yardsticks after them have no part in the baseline."""
+    head, *portfolios = config.read_text().split("[[portfolio]]")
+    config.write_text("[[portfolio]]".join([head, *portfolios[:20]]))
     ours = timed_run(config)
     index = pd.read_csv(DATA / "b3" / "BVSP.csv", index_col=0, parse_dates=True)["Close"]
     selecting, keeping = [], []
