@@ -22,7 +22,7 @@ class Draws:
         self._symbols: tuple[str, ...] = ()
         self._by_symbol = np.empty((0, count))
         self._shared: dict[str, Floats] = {}
-        self._mixing: tuple[float, Floats] | None = None
+        self._mixing: student.Mixing | None = None
         self._shuffles: dict[int, np.typing.NDArray[np.int32]] = {}
 
     def by_symbol(self, symbols: tuple[str, ...]) -> Floats:
@@ -40,9 +40,9 @@ class Draws:
 
     def mixing(self, nu: float) -> Floats:
         """Shape (count,): the factors that turn correlated normal draws into Student ones."""
-        if self._mixing is None or self._mixing[0] != nu:
-            self._mixing = nu, student.mixing(self.shared("mixing"), nu)
-        return self._mixing[1]
+        if self._mixing is None:
+            self._mixing = student.Mixing(self.shared("mixing"))
+        return self._mixing.at(nu)
 
     def shuffles(self, days: int) -> np.typing.NDArray[np.int32]:
         """Shape (days, count): for each day of a path, an order of the scenarios. The first is unshuffled.

@@ -132,7 +132,11 @@ def _losses(returns: Floats, weights: Floats) -> Floats:
 
 def _rows(returns: Floats, rows: np.typing.NDArray[np.intp]) -> Floats:
     """Gathered in the order of the memory, where drawn scenarios lie asset by asset."""
-    return returns.T.take(rows, axis=1).T if returns.flags.f_contiguous else returns[rows]
+    if not returns.flags.f_contiguous:
+        return returns[rows]
+    assets, found = returns.T, np.empty((returns.shape[1], len(rows)))
+    map_parts(lambda part: assets[part].take(rows, 1, found[part], "clip"), *assets.shape)  # unbuffered
+    return found.T
 
 
 def worst_scenarios(

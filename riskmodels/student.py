@@ -91,18 +91,36 @@ def to_scores(values: Floats, nu: Floats | float) -> Floats:
     return scores
 
 
-def mixing(normals: Floats, nu: float) -> Floats:
+class Mixing:
     """sqrt(nu / chi-square), by inversion of fixed draws, so that scenarios move smoothly as nu does."""
+
+    def __init__(self, normals: Floats) -> None:
+        position = 16.0 * (np.clip(normals, -6.0, 6.0 - 1e-9) + 6.0)
+        self._nodes = position.astype(np.intp)
+        self._shares = position - self._nodes
+        self._last: tuple[float, Floats] | None = None
+
+    def at(self, nu: float) -> Floats:
+        if self._last is None or self._last[0] != nu:
+            logs = _log_mixing_at_nodes(nu)
+            found = np.diff(logs).take(self._nodes)
+            found *= self._shares
+            found += logs.take(self._nodes)
+            self._last = nu, np.exp(found, out=found)
+        return self._last[1]
+
+
+@lru_cache(maxsize=16)
+def _log_mixing_at_nodes(nu: float) -> Floats:
     chi_square = 2.0 * special.gammaincinv(nu / 2.0, special.ndtr(np.linspace(-6.0, 6.0, 193)))
-    logs, position = 0.5 * np.log(nu / chi_square), 16.0 * (np.clip(normals, -6.0, 6.0 - 1e-9) + 6.0)
-    node = position.astype(np.intp)
-    return np.exp(logs[node] + (position - node) * np.diff(logs)[node])
+    logs: Floats = 0.5 * np.log(nu / chi_square)
+    return logs
 
 
 def mix_into_scores(correlated: Floats, scales: Floats, nu: float) -> Floats:
     """Overwrite `correlated` normal draws, shape (rows, draws), with the scores of multivariate t ones.
 
-    `scales` are those of `mixing`.
+    `scales` are those of a `Mixing`.
     """
     table = _scores_at_nodes(nu)
     map_parts(lambda rows: _scale_to_scores(correlated[rows], scales, table), *correlated.shape)

@@ -20,7 +20,7 @@ def test_mixed_scores_equal_scipys(nu):
     draws = np.random.default_rng(1).standard_normal((6, 100_001))
     values = draws[1:] * np.sqrt(nu / stats.chi2.ppf(special.ndtr(draws[0]), nu))
     expected = -np.sign(values) * special.ndtri(stats.t.sf(np.abs(values), nu))
-    found = student.mix_into_scores(draws[1:], student.mixing(draws[0], nu), nu)
+    found = student.mix_into_scores(draws[1:], student.Mixing(draws[0]).at(nu), nu)
     np.testing.assert_allclose(found, expected, atol=2e-4)
 
 
