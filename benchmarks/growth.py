@@ -19,6 +19,11 @@ from benchmarks.timed import Timed, timed_run
 
 BASE = {"assets": 20, "days": 100, "scenarios": 10_000, "portfolios": 1}
 WINDOW = 250
+# Freed pages are used again. How many wait for that depends on how many days a replay commits at once.
+BYTES_AND_DAYS = """
+SELECT (page_count - freelist_count) * page_size, (SELECT count(*) FROM equity)
+FROM pragma_page_count, pragma_freelist_count, pragma_page_size
+"""
 
 
 def replay(assets: int, days: int, scenarios: int, portfolios: int) -> Timed:
@@ -52,9 +57,8 @@ def daily_kilobytes(setting: str) -> float:
         (config := Path(folder) / "config.toml").write_text("\n".join(lines))
         for until in (date(2020, 1, 31), date(2020, 3, 31)):
             timed_run(config, until)
-            with closing(sqlite3.connect(path := Path(folder, "state", "paper.db"))) as connection:
-                (days,) = connection.execute("SELECT count(*) FROM equity").fetchone()
-            sizes.append((path.stat().st_size, days))
+            with closing(sqlite3.connect(Path(folder, "state", "paper.db"))) as connection:
+                sizes.append(connection.execute(BYTES_AND_DAYS).fetchone())
     (small, few), (large, many) = sizes
     return (large - small) / (many - few) / 1000
 

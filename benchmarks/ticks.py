@@ -143,7 +143,8 @@ def stream(folder: Path) -> Result:
                 sending.result()
             finally:
                 daemon.terminate()
-    problems = [each for each in found["problems"] if "heartbeat" not in each]  # its clock is not ours
+    by_the_clock = ("heartbeat", "overdue")  # its clock is not ours
+    problems = [each for each in found["problems"] if not any(word in each for word in by_the_clock)]
     said = f"status in {1e3 * max(answers):.0f} ms at worst, {problems or 'healthy'}"
     return Result("1 M live ticks, to status", "sent at 50,000 a second", took, SECONDS, 0.9, said)
 
