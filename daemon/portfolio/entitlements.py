@@ -54,7 +54,8 @@ class Entitlements:
         before = [self._entitled(each) for each in notice.followers]
         self._apply(notice, self._entitled(notice))
         for each, had in zip(notice.followers, before, strict=True):
-            self._cause, self._had = f" after {notice.reference}", had
+            self._cause = f" after {notice.reference}"
+            self._had = had - self._added_by_split(each) if each.kind == "split" else had
             self._apply(each, self._entitled(each) - had)
         self._cause, self._had = "", 0
 
@@ -105,6 +106,12 @@ class Entitlements:
             if entry.symbol == symbol and (time > opening or (time == opening and entry.kind != "split"))
         )
         return max(self._book.ledger.shares.get(symbol, 0) - sum(later), 0)
+
+    def _added_by_split(self, notice: Notice) -> int:
+        place = self._calendar.session(notice.day).open, "split", notice.instrument
+        return sum(
+            entry.quantity for time, entry in self._book.moves if (time, entry.kind, entry.symbol) == place
+        )
 
     def _carry_remainders(self, notice: Notice) -> None:
         """What is still to be traded follows a split, and ends with its instrument."""

@@ -280,6 +280,18 @@ def test_shares_that_come_late_get_the_actions_that_were_booked_meanwhile(world,
     assert set(world.stop().start().until("03-08T22:00").equity()) == {1000}
 
 
+@pytest.mark.parametrize(("ratio", "shares"), [("1/2", 25), ("3/2", 75), ("1/7", 7), ("1/4", 12)])
+def test_shares_that_come_late_make_up_a_whole_one_with_a_fraction_that_was_paid(world, ratio, shares):
+    """25 B are held and 25 come late, so the split is of 50."""
+    world.vendor.price("03-05", A=None)
+    world.vendor.price("03-07", B=float(20 / Fraction(ratio)))
+    world.vendor.actions.append(split("B", "03-07", ratio))
+    merger = Action("merger", "A", day("03-05"), Fraction(1, 2), new_symbol="B")
+    holding(world).until("03-07T22:00").vendor.actions.append(merger)
+    assert set(world.stop().start().until("03-08T22:00").equity()) == {1000}
+    assert world.holdings() == {"B": shares}
+
+
 def test_a_restart_asks_a_vendor_for_the_tickers_of_today(world):
     world.vendor.actions.append(Action("rename", "A", day("03-05"), new_symbol="N"))
     world.vendor.price("03-05", A=None, N=10.0)
