@@ -6,17 +6,18 @@ import pytest
 
 from riskmodels import GarchCopula
 from riskmodels.margins.fitting import Family, fit_garch
+from riskmodels.stale import stale_days
 from tests.support import ROOT, portfolio, window_of
 
 AS_IN_THE_PAPER = "cash = 1_000_000_000\ncash_buffer = 0\nmin_trade = 0\nbroker.fill = 'close'"
+GARCH = "model.kind = 'garch-copula'"
 
 
 @pytest.mark.parametrize(
     ("objective", "model", "wealth", "drawdown"),
     [
-        pytest.param(
-            "max-sharpe", "model.kind = 'garch-copula'", (9, 14), (0.29, 0.38), marks=pytest.mark.slow
-        ),
+        # Within a tenth of the paper's wealth, and no deeper than its drawdown.
+        pytest.param("max-sharpe", GARCH, (0.9 * 11.38, 1.1 * 11.38), (0.25, 0.332), marks=pytest.mark.slow),
         ("max-sharpe", "model.kind = 'historical'", (2.3, 2.75), (0.42, 0.47)),
         ("equal-weight", "", (4.9, 5.0), (0.46, 0.475)),
     ],
@@ -40,6 +41,12 @@ def test_krestas_study(workspace, real_data, objective, model, wealth, drawdown)
     assert drawdown[0] <= result["max_drawdown"] <= drawdown[1]
     assert (result["fallbacks"], result["last_day"]) == (0, "2014-12-31")
     assert report["benchmark"]["max_drawdown"] == pytest.approx(0.5378, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_krestas_study_without_the_guards_that_the_paper_lacks(workspace, real_data, monkeypatch):
+    monkeypatch.setattr(GarchCopula, "build", GarchCopula._bare_model)
+    test_krestas_study(workspace, real_data, "max-sharpe", GARCH, (9, 14), (0.29, 0.38))
 
 
 def test_b3_runs_through_the_2020_crash_with_late_listings_and_stale_prices(workspace, real_data):
@@ -82,7 +89,8 @@ def test_warm_refits_keep_up_with_cold_ones(real_data, window, family):
     for end in range(len(returns) - 270, len(returns)):
         model.update(window_of(days := returns.iloc[end - window : end]))
         for margin in model.state()["margins"] if end >= len(returns) - 20 else ():
-            cold = fit_garch(days[margin["symbol"]].to_numpy().copy(), family)[1]
+            own = days[margin["symbol"]].to_numpy()
+            cold = fit_garch(own[~stale_days(own)], family)[1]  # the days that the model fits
             gaps.append(margin["diagnostics"]["log_likelihood"] - cold)
     print(f"within 0.1 of cold or better: {np.mean(np.array(gaps) > -0.1):.2%} of {len(gaps)}")
     assert np.mean(np.array(gaps) > -0.1) >= 0.99
