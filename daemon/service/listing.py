@@ -120,12 +120,22 @@ class _Binder:
     ) -> None:
         self._instruments, self._days, self._day, self._past = instruments, days, day, past
         self._last_priced, self._received = last_days(days), {each.other for each in notices}
+        self._ended = {each.instrument for each in (past.notices if past else ()) if each.is_ending}
 
     def bind(self, name: str, symbols: Sequence[str]) -> dict[str, str]:
-        """A symbol keeps its meaning, however spelt, unless its instrument is now listed twice."""
+        """A symbol keeps its meaning, however spelt, unless its instrument is now listed twice.
+
+        Or unless that has ended, and the symbol is the new ticker of one whose old name has left the list.
+        """
         stored = self._stored(name)
         meanings = {spelt(symbol): instrument for symbol, instrument in stored.items()}
         kept = {s: stored.get(s, meanings[spelt(s)]) for s in symbols if spelt(s) in meanings}
+        unlisted = set(stored.values()) - set(kept.values())
+        kept = {
+            symbol: instrument
+            for symbol, instrument in kept.items()
+            if not (instrument in self._ended and self._meaning(symbol, self._day) in unlisted)
+        }
         while True:
             fresh = {symbol: self._meaning(symbol, self._day) for symbol in symbols if symbol not in kept}
             if not (taken := [symbol for symbol, instrument in kept.items() if instrument in fresh.values()]):

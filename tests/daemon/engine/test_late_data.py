@@ -300,6 +300,19 @@ def test_a_restart_asks_a_vendor_for_the_tickers_of_today(world):
     assert "to 2024-06-03" in world.workspace.invoke("check").stdout
 
 
+@pytest.mark.parametrize("symbols", [["A"], ["B"], ["A", "B"]], ids=str)
+def test_the_config_may_name_a_buyer_by_the_ticker_that_it_took_from_what_it_bought(world, symbols):
+    world.vendor.price("03-05", A=None)
+    world.vendor.price("03-07", A=20.0, B=None)
+    world.vendor.actions.append(Action("merger", "A", day("03-05"), Fraction(1, 2), new_symbol="B"))
+    world.vendor.actions.append(Action("rename", "B", day("03-07"), new_symbol="A"))
+    holding(world).until("03-07T22:00").stop().until("06-03T22:00").start().stop()
+    world.configure(AT_CLOSE, feed=f"symbols = {symbols}")
+    world.start().until("06-04T22:00").stop().start().until("06-05T22:00")
+    assert (world.problems(), list(world.holdings().values())) == ("", [50])
+    assert len(world.workspace.export("fills")) == 2
+
+
 def test_a_bad_price_does_not_cover_a_real_jump_that_came_behind_it(world):
     for on, price in (("03-05", 1000.0), ("03-06", 10.0), ("03-07", 4.0)):
         world.vendor.price(on, A=price)
