@@ -69,7 +69,7 @@ def actions_believed(patch):
 
 
 def late_closes_ignored(patch):
-    patch.setattr(Restatement, "owe", lambda *_: None)
+    patch.setattr(Restatement, "_restate", lambda *_: {})
 
 
 @pytest.mark.slow
