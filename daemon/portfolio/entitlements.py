@@ -32,14 +32,17 @@ class Entitlements:
         self._cause, self._had = "", 0
 
     def pay_receivables(self, session: Session) -> None:
+        for each in list(self._book.state.receivables):
+            self._pay_if_due(each, session)
+
+    def _pay_if_due(self, owed: Receivable, session: Session) -> None:
         """What is owed by the portfolio waits until it has the cash."""
         book = self._book
-        for each in [each for each in book.state.receivables if each.due <= session.day]:
-            if book.ledger.cash_cents + each.cents >= 0:
-                entry = Entry("dividend", each.symbol, cash_cents=each.cents, receivable_cents=-each.cents)
-                book.post(entry, session.open, each.reference, "paid")
-                book.state.receivables.remove(each)
-                book.save_state()
+        if owed.due <= session.day and book.ledger.cash_cents + owed.cents >= 0:
+            entry = Entry("dividend", owed.symbol, cash_cents=owed.cents, receivable_cents=-owed.cents)
+            book.post(entry, session.open, owed.reference, "paid")
+            book.state.receivables.remove(owed)
+            book.save_state()
 
     def book(self, notice: Notice) -> None:
         book = self._book
@@ -165,10 +168,14 @@ class Entitlements:
 
     def _pay(self, notice: Notice, amount: int, part: str = "") -> None:
         book, symbol, due = self._book, notice.instrument, notice.action.pay_day or notice.day
-        if due > max(book.session.day, notice.day) or book.ledger.cash_cents + amount < 0:
+        is_late_debt = amount < 0 and notice.day < book.session.day  # the cash may have been spent since
+        if is_late_debt or due > max(book.session.day, notice.day) or book.ledger.cash_cents + amount < 0:
             self._post(notice, Entry("dividend", symbol, receivable_cents=amount), part)
-            book.state.receivables.append(Receivable(notice.reference + self._cause, symbol, amount, due))
+            book.state.receivables.append(
+                owed := Receivable(notice.reference + self._cause, symbol, amount, due)
+            )
             book.save_state()
+            self._pay_if_due(owed, book.session)
         else:
             self._post(notice, Entry("dividend", symbol, cash_cents=amount), part)
 
