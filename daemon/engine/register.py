@@ -64,6 +64,7 @@ class Register:
         told = countable(told)
         # A feed that says nothing at all of an instrument has not dropped its actions.
         covered = {each.instrument for each in told}.union(*(bars.closes for bars in news.days))
+        covered.intersection_update(history.symbols)  # the buyer in an old deal may no longer be followed
         booked = [each for s in covered for each in self._booked.get(s, ()) if each.day >= news.first]
         booked += [each for each in held if each.source == "revision" and each.day >= news.first]
         added, revisions = compare_notices(booked, told, 1e-6 if self._context.is_raw else 0.02)
