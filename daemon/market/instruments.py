@@ -194,10 +194,10 @@ class Instruments:
                 else:
                     labels.append(Label(new, self._since(new, eve), mover, day, is_name=False))
             labels.append(Label(new, day, mover, day))
-            for lost in (e for e in self._names.get(mover, ()) if e.since > day and e.ticker == old + LOST):
+            for lost in (e for e in self._names.get(mover, ()) if e.since >= day and e.ticker == old + LOST):
                 # This rename came late, after another company had taken the old ticker.
                 labels += [replace(lost, is_name=False, known_on=day), Label(new, lost.since, mover, day)]
-            if old not in moves.values():
+            if old not in moves.values() and not self._starts(old, day):
                 labels.append(Label(old, day, f"{old}#{day}", day))
         for label in labels:
             self._add(label)

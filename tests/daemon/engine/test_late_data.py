@@ -313,6 +313,33 @@ def test_the_config_may_name_a_buyer_by_the_ticker_that_it_took_from_what_it_bou
     assert len(world.workspace.export("fills")) == 2
 
 
+def test_a_dividend_that_was_too_high_and_spent_overdraws_no_past_day(world):
+    world.vendor.price("03-05", A=9.0)
+    world.vendor.actions.append(dividend("A", "03-05", 2.0))
+    holding(world, portfolio("p", "equal-weight", "cash = 1000", "cash_buffer = 0", "broker.fill = 'close'"))
+    world.until("03-06T22:00").command("pause")
+    world.command("deposit", "100")
+    world.vendor.actions[:] = [dividend("A", "03-05", 1.0)]
+    world.until("03-07T15:00").command("correct", "A", "--dividend", "-1", "--date", "2024-03-05")
+    days = world.until("03-07T22:00").workspace.export("equity")
+    assert (days.equity.tolist(), days.cash.min() >= 0) == ([1000, 1000, 1000, 1100], True)
+    assert days.receivable.tolist() == [0, -50, -50, 0]
+
+
+def test_the_actions_of_a_buyer_that_is_no_longer_followed_are_not_missed(world):
+    world.vendor.changes[min(world.vendor.changes)] = {
+        "A": 2000.0,
+        "B": 4000.0,
+        "C": 30.0,
+    }  # only C is bought
+    world.vendor.price("03-05", A=None)
+    world.vendor.price("03-06", B=None, C=4000.0, D=30.0)
+    world.vendor.actions.append(Action("merger", "A", day("03-05"), Fraction(1, 2), new_symbol="B"))
+    world.vendor.actions += [Action("rename", old, day("03-06"), new_symbol=new) for old, new in ("BC", "CD")]
+    holding(world, feed="symbols = ['A', 'B', 'C']").until("03-08T22:00").stop()
+    assert world.configure(AT_CLOSE, feed="symbols = ['C']").start().until("03-11T22:00").problems() == ""
+
+
 def test_a_bad_price_does_not_cover_a_real_jump_that_came_behind_it(world):
     for on, price in (("03-05", 1000.0), ("03-06", 10.0), ("03-07", 4.0)):
         world.vendor.price(on, A=price)
@@ -332,6 +359,20 @@ def test_a_rename_that_comes_after_another_company_took_the_ticker(world):
     world.until("03-07T22:00").stop().start().until("03-08T22:00")
     held = world.workspace.export("positions").query("date == '2024-03-08'")
     assert (dict(zip(held.symbol, held.quantity, strict=True)), world.problems()) == ({"N": 50, "A": 25}, "")
+
+
+def test_a_rename_that_comes_late_for_the_very_day_on_which_another_took_the_ticker(world):
+    world.vendor.price("03-05", A=20.0, B=None, N=10.0)
+    world.vendor.actions.append(Action("rename", "B", day("03-05"), new_symbol="A"))
+    holding(world).until("03-05T22:00").vendor.actions.append(
+        Action("rename", "A", day("03-05"), new_symbol="N")
+    )
+    world.until("03-07T22:00").stop().start().until("03-08T22:00")
+    held = world.workspace.export("positions").query("date >= '2024-03-07'")
+    assert (set(zip(held.symbol, held.quantity, strict=True)), world.problems()) == (
+        {("N", 50), ("A", 25)},
+        "",
+    )
 
 
 def test_the_advised_correction_finds_its_instrument_after_a_swap_of_tickers(world):
