@@ -327,11 +327,8 @@ def test_a_dividend_that_was_too_high_and_spent_overdraws_no_past_day(world):
 
 
 def test_the_actions_of_a_buyer_that_is_no_longer_followed_are_not_missed(world):
-    world.vendor.changes[min(world.vendor.changes)] = {
-        "A": 2000.0,
-        "B": 4000.0,
-        "C": 30.0,
-    }  # only C is bought
+    """A and B cost more than the cash, so only C is bought."""
+    world.vendor.changes[min(world.vendor.changes)] = {"A": 2000.0, "B": 4000.0, "C": 30.0}
     world.vendor.price("03-05", A=None)
     world.vendor.price("03-06", B=None, C=4000.0, D=30.0)
     world.vendor.actions.append(Action("merger", "A", day("03-05"), Fraction(1, 2), new_symbol="B"))
